@@ -19,7 +19,7 @@ export default defineConfig({
             main: "test/support/worker.ts",
             wrangler: { configPath: "wrangler.toml" },
             miniflare: {
-              d1Databases: ["DB_SECOND", "AUTH_DB"],
+              d1Databases: ["DB_SECOND", "DB_THIRD", "DB_FOURTH", "AUTH_DB"],
               bindings: {
                 ADMIN_TOKEN: "test-admin-token",
                 ENCRYPTION_KEY: btoa("0123456789abcdef0123456789abcdef"),

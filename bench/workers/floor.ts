@@ -1,5 +1,5 @@
 import { WorkerEntrypoint } from "cloudflare:workers";
-import type { AfterCall, BeforeCall } from "../../src/model/calls.ts";
+import type { AfterCall, BeforeCall } from "../../src/model/calls/calls.ts";
 import { envelope, signedPost } from "./signed-post.ts";
 
 /** The least that a webhook sender can do: sign and POST. It checks nothing, stores nothing and never retries. */

@@ -1,5 +1,5 @@
 import { WorkerEntrypoint } from "cloudflare:workers";
-import type { AfterCall } from "../../src/model/calls.ts";
+import type { AfterCall } from "../../src/model/calls/calls.ts";
 import { envelope, signedPost } from "./signed-post.ts";
 
 export interface PlainEnv {

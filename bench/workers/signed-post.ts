@@ -1,4 +1,4 @@
-import { utf8 } from "../../src/model/bytes.ts";
+import { utf8 } from "../../src/model/values/bytes.ts";
 import { importSigningKeys, type SigningKeys, signBody, signStandard } from "../../src/wire/signing.ts";
 
 let keys: SigningKeys | undefined;

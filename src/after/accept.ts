@@ -1,14 +1,10 @@
 import { repeatable } from "../app/client.ts";
-import type { Idempotency } from "../app/idempotency.ts";
-import { type IncomingCall, type IncomingEvent, toIncoming } from "../app/incoming.ts";
-import { byteLength, sha256Hex } from "../model/bytes.ts";
-import { checkAfterCall, checkEventSize, completeContext } from "../model/call-schemas.ts";
-import type { Accepted, AfterCall, AfterEvent } from "../model/calls.ts";
+import type { Idempotency } from "../app/intake/idempotency.ts";
+import { type IncomingCall, type IncomingEvent, toIncoming } from "../app/intake/incoming.ts";
+import { checkAfterCall, checkEventSize, completeContext } from "../model/calls/call-schemas.ts";
+import type { Accepted, AfterCall, AfterEvent } from "../model/calls/calls.ts";
 import type { Failure } from "../model/errors.ts";
-import { hasSecretFields } from "../model/event-types.ts";
-import { canonicalJson, stringifyJson } from "../model/json.ts";
-import { bodyTooLarge } from "../model/json-intake.ts";
-import { MAX_CALL_BYTES } from "../model/limits.ts";
+import { hasSecretFields } from "../model/events/event-types.ts";
 import {
   type EventSecrets,
   pickSecretFields,
@@ -16,7 +12,11 @@ import {
   redactPayload,
   requestBodyOf,
   withRequestBody,
-} from "../model/secret-fields.ts";
+} from "../model/events/secret-fields.ts";
+import { bodyTooLarge } from "../model/json/intake.ts";
+import { canonicalJson, stringifyJson } from "../model/json/json.ts";
+import { MAX_CALL_BYTES } from "../model/limits.ts";
+import { byteLength, sha256Hex } from "../model/values/bytes.ts";
 import type { Background, Env } from "../platform/env.ts";
 import { log } from "../platform/log.ts";
 import { openVault } from "../platform/vault.ts";

@@ -1,9 +1,9 @@
 import * as z from "zod";
 import { callApp, repeatable } from "../app/client.ts";
 import type { Ticket } from "../app/delivery/protocol.ts";
-import { LANES, START_WINDOW_MS } from "../model/flow.ts";
-import { parseBindingUrl } from "../model/urls.ts";
-import { idSchema } from "../model/validation.ts";
+import { LANES, START_WINDOW_MS } from "../model/delivery/traffic.ts";
+import { parseBindingUrl } from "../model/values/urls.ts";
+import { idSchema } from "../model/values/validation.ts";
 import type { Env } from "../platform/env.ts";
 import { describeError, log } from "../platform/log.ts";
 import { sleep, waitAtMost } from "../platform/timers.ts";

@@ -1,7 +1,7 @@
 import { callApp } from "../app/client.ts";
-import type { IncomingCall } from "../app/incoming.ts";
+import type { IncomingCall } from "../app/intake/incoming.ts";
 import { type Reply, unwrap } from "../app/reply.ts";
-import type { Accepted } from "../model/calls.ts";
+import type { Accepted } from "../model/calls/calls.ts";
 import type { Background, Env } from "../platform/env.ts";
 import { sleep } from "../platform/timers.ts";
 

@@ -1,18 +1,15 @@
 import type { SendResult } from "../app/delivery/protocol.ts";
-import { hasSecretFields } from "../model/event-types.ts";
-import { type JsonObject, parseJson, stringifyJson } from "../model/json.ts";
+import type { EventContent } from "../model/delivery/stored-event.ts";
 import { MAX_KEPT_RESPONSE_BYTES } from "../model/limits.ts";
-import { type EventSecrets, withRequestBody } from "../model/secret-fields.ts";
-import type { EventContent } from "../model/stored-event.ts";
 import type { Env } from "../platform/env.ts";
 import { describeError, log } from "../platform/log.ts";
 import { credentialsOf, destinationOf, type Target } from "../platform/targets.ts";
-import { openVault } from "../platform/vault.ts";
-import { describeStatus, type Format, isSuccess, type WireEvent } from "../wire/format.ts";
+import { describeStatus, isSuccess } from "../wire/format.ts";
 import { FORMATS } from "../wire/formats/index.ts";
 import { type Exchange, type PostLimits, post } from "../wire/post.ts";
 import { signRequest } from "../wire/request.ts";
 import { responseText } from "../wire/response-text.ts";
+import { reveal } from "./reveal.ts";
 
 /** The status decides an AFTER delivery. The body is only for the record, and is not waited for long. */
 export function afterLimits({ timeoutMs }: Target): PostLimits {
@@ -22,25 +19,6 @@ export function afterLimits({ timeoutMs }: Target): PostLimits {
 export function attemptError({ status, problem }: Exchange): string | null {
   if (status === null) return problem?.message ?? "no answer";
   return isSuccess(status) ? null : describeStatus(status);
-}
-
-/** Puts back the secret fields that this format's handlers get, and removes the placeholder of the others. */
-async function reveal(
-  env: Env,
-  app: string,
-  event: EventContent,
-  format: Format,
-): Promise<WireEvent & { secret: boolean }> {
-  if (event.sealed === null) return { ...event, secret: false };
-  const secret = hasSecretFields(event.type) || format.sendsRequestBody === true;
-  const secrets = secret ? await (await openVault(env)).open<EventSecrets>(app, event.sealed) : undefined;
-  const requestBody = format.sendsRequestBody && secrets?.requestBody;
-  return {
-    ...event,
-    secret,
-    payload: stringifyJson({ ...(parseJson(event.payload) as JsonObject), ...secrets?.fields }),
-    context: stringifyJson(withRequestBody(parseJson(event.context) as JsonObject, requestBody)),
-  };
 }
 
 /** One attempt: prepare, call, outcome. A failure to prepare is our fault, and no attempt. */

@@ -1,7 +1,7 @@
 import { callApp, repeatable } from "../app/client.ts";
-import { randomBytes, sha256Hex, toHex, utf8 } from "../model/bytes.ts";
+import { invalidToken, requireScope, type Scope } from "../model/admin/scopes.ts";
 import { ServiceError } from "../model/errors.ts";
-import { invalidToken, requireScope, type Scope } from "../model/scopes.ts";
+import { randomBytes, sha256Hex, toHex, utf8 } from "../model/values/bytes.ts";
 import type { Env } from "../platform/env.ts";
 
 /** A key names its app, so that the app's object alone can check it. */

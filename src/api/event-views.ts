@@ -1,7 +1,13 @@
-import { type JsonObject, parseJson } from "../model/json.ts";
-import { type Delivery, type EventAttempt, eventStatus, handlerIdOf, type StoredEvent } from "../model/stored-event.ts";
-import { isoTime } from "../model/time.ts";
-import type { EventDetailView, EventView } from "../model/views.ts";
+import type { EventDetailView, EventView } from "../model/admin/event-views.ts";
+import {
+  type Delivery,
+  type EventAttempt,
+  eventStatus,
+  handlerIdOf,
+  type StoredEvent,
+} from "../model/delivery/stored-event.ts";
+import { type JsonObject, parseJson } from "../model/json/json.ts";
+import { isoTime } from "../model/values/time.ts";
 
 function deliveryView(
   { handler, status, dueAt }: Delivery,

@@ -1,10 +1,10 @@
 /** Reads the parts of an HTTP request. */
 import * as z from "zod";
-import { concatBytes, readUpTo } from "../model/bytes.ts";
 import { invalid } from "../model/errors.ts";
-import { bodyTooLarge, readJson } from "../model/json-intake.ts";
+import { bodyTooLarge, readJson } from "../model/json/intake.ts";
 import { MAX_CALL_BYTES } from "../model/limits.ts";
-import { validate } from "../model/validation.ts";
+import { concatBytes, readUpTo } from "../model/values/bytes.ts";
+import { validate } from "../model/values/validation.ts";
 
 /** Stops reading at the limit, whether or not the length was announced. */
 export async function readBody(request: Request): Promise<Uint8Array> {

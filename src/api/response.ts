@@ -1,5 +1,5 @@
 import type { Failure } from "../model/errors.ts";
-import { stringifyJson } from "../model/json.ts";
+import { stringifyJson } from "../model/json/json.ts";
 
 const RETRY_AFTER_SECONDS = 5;
 

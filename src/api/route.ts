@@ -2,11 +2,11 @@
 import { createRoute, type OpenAPIHono } from "@hono/zod-openapi";
 import type { Context } from "hono";
 import * as z from "zod";
+import type { Scope } from "../model/admin/scopes.ts";
+import { errorView } from "../model/admin/views.ts";
 import type { Failure, Reason } from "../model/errors.ts";
-import { checkJson } from "../model/json-intake.ts";
-import type { Scope } from "../model/scopes.ts";
-import { idSchema, validate } from "../model/validation.ts";
-import { errorView } from "../model/views.ts";
+import { checkJson } from "../model/json/intake.ts";
+import { idSchema, validate } from "../model/values/validation.ts";
 import type { Background, Env } from "../platform/env.ts";
 import { toFailure } from "../platform/failures.ts";
 import { authorize, type Bearer, bearerToken, identify } from "./auth.ts";

@@ -2,11 +2,11 @@ import { WorkerEntrypoint } from "cloudflare:workers";
 import * as z from "zod";
 import { logRefusal, runAfter } from "../after/accept.ts";
 import { runBefore } from "../before/chain.ts";
-import type { AfterCall, AfterResult, BeforeCall, BeforeResult } from "../model/calls.ts";
+import type { AfterCall, AfterResult, BeforeCall, BeforeResult } from "../model/calls/calls.ts";
 import { ServiceError } from "../model/errors.ts";
-import { isJsonObject } from "../model/json.ts";
+import { isJsonObject } from "../model/json/json.ts";
 import { ID_PATTERN } from "../model/limits.ts";
-import { idSchema, validate } from "../model/validation.ts";
+import { idSchema, validate } from "../model/values/validation.ts";
 import type { Env } from "../platform/env.ts";
 import { toFailure } from "../platform/failures.ts";
 

@@ -1,6 +1,6 @@
 import type { Env } from "../platform/env.ts";
 import { sleep } from "../platform/timers.ts";
-import type { Operations } from "./operations/index.ts";
+import type { Operations } from "./operations.ts";
 import { type Reply, unwrap } from "./reply.ts";
 
 type Arguments<Name extends keyof Operations> =

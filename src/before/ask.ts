@@ -1,9 +1,9 @@
-import { byteLength } from "../model/bytes.ts";
 import { ServiceError } from "../model/errors.ts";
-import { isJsonObject, type JsonObject, stringifyJson } from "../model/json.ts";
-import { checkJson, detectEncoding, readJson } from "../model/json-intake.ts";
+import { withRequestBody } from "../model/events/secret-fields.ts";
+import { checkJson, detectEncoding, readJson } from "../model/json/intake.ts";
+import { isJsonObject, type JsonObject, stringifyJson } from "../model/json/json.ts";
 import { MAX_ANSWER_BYTES } from "../model/limits.ts";
-import { withRequestBody } from "../model/secret-fields.ts";
+import { byteLength } from "../model/values/bytes.ts";
 import type { Env } from "../platform/env.ts";
 import { credentialsOf, destinationOf, type Target } from "../platform/targets.ts";
 import { sleep } from "../platform/timers.ts";

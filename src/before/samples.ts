@@ -1,5 +1,5 @@
 import { callApp } from "../app/client.ts";
-import type { BeforeSample } from "../app/operations/calls.ts";
+import type { BeforeSample } from "../app/monitoring/before-results.ts";
 import type { Background, Env } from "../platform/env.ts";
 import { sleep } from "../platform/timers.ts";
 

@@ -1,5 +1,5 @@
 import { MAX_BEFORE_TIMEOUT_SECONDS } from "../model/limits.ts";
-import { isPath } from "../model/urls.ts";
+import { isPath } from "../model/values/urls.ts";
 import type { Target } from "../platform/targets.ts";
 import type { AppInput, HandlerInput } from "./schema.ts";
 

@@ -1,8 +1,9 @@
 /** Turns an edit into the next configuration. Nothing is stored here. */
-import { byteLength } from "../model/bytes.ts";
+
+import { handlerKey } from "../model/delivery/stored-event.ts";
 import { invalid, ServiceError } from "../model/errors.ts";
 import { MAX_CONFIG_BYTES, MAX_HANDLERS } from "../model/limits.ts";
-import { handlerKey } from "../model/stored-event.ts";
+import { byteLength } from "../model/values/bytes.ts";
 import { allowsLoopback, databaseNames, type Env, findDatabase } from "../platform/env.ts";
 import { openVault } from "../platform/vault.ts";
 import { type AppConfig, type AppDocument, type Handler, type Settings, toDocument } from "./app-config.ts";

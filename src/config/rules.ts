@@ -1,8 +1,14 @@
 /** The rules of a configuration that involve more than one field. */
 import { invalid, type Problem } from "../model/errors.ts";
-import { hasSecretFields, isBeforeType, knownTypes, matchesType, subscribes } from "../model/event-types.ts";
-import { absoluteUrlProblem, isPath, originProblem, parseBindingUrl, relativeUrlProblem } from "../model/urls.ts";
-import { nearest } from "../model/validation.ts";
+import { hasSecretFields, isBeforeType, knownTypes, matchesType, subscribes } from "../model/events/event-types.ts";
+import {
+  absoluteUrlProblem,
+  isPath,
+  originProblem,
+  parseBindingUrl,
+  relativeUrlProblem,
+} from "../model/values/urls.ts";
+import { nearest } from "../model/values/validation.ts";
 import { FORMATS } from "../wire/formats/index.ts";
 import { isReservedHeader } from "../wire/request.ts";
 import type { AppConfig, Settings } from "./app-config.ts";

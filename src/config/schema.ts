@@ -1,9 +1,9 @@
 import * as z from "zod";
-import { TYPE_NAME_PATTERN } from "../model/event-types.ts";
-import { isJsonObject } from "../model/json.ts";
+import { TYPE_NAME_PATTERN } from "../model/events/event-types.ts";
+import { isJsonObject } from "../model/json/json.ts";
 import { MAX_BEFORE_TIMEOUT_SECONDS, MAX_HANDLERS } from "../model/limits.ts";
-import { BINDING_NAME } from "../model/urls.ts";
-import { idSchema } from "../model/validation.ts";
+import { BINDING_NAME } from "../model/values/urls.ts";
+import { idSchema } from "../model/values/validation.ts";
 import { DATABASE_NAME } from "../platform/env.ts";
 import { FORMAT_NAMES } from "../wire/formats/index.ts";
 import { isUsableSecret } from "../wire/signing.ts";

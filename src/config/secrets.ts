@@ -1,6 +1,6 @@
 /** Carries a handler's secret and header values from one version of the configuration to the next. */
 import { invalid } from "../model/errors.ts";
-import { canonicalJson } from "../model/json.ts";
+import { canonicalJson } from "../model/json/json.ts";
 import type { HandlerSecrets } from "../platform/targets.ts";
 import type { Vault } from "../platform/vault.ts";
 import { generateSecret, toStandardSecret } from "../wire/signing.ts";

@@ -1,7 +1,7 @@
 import type { Api } from "../api/route.ts";
 import type { AppDocument } from "../config/app-config.ts";
 import { type ErrorBody, type Reason, ServiceError } from "../model/errors.ts";
-import { parseJson, stringifyJson } from "../model/json.ts";
+import { parseJson, stringifyJson } from "../model/json/json.ts";
 import type { PageContext } from "./context.ts";
 import { apiPath, type Query, withQuery } from "./paths.ts";
 

@@ -1,5 +1,5 @@
 import type { AppDocument } from "../config/app-config.ts";
-import { isJsonObject, type JsonObject } from "../model/json.ts";
+import { isJsonObject, type JsonObject } from "../model/json/json.ts";
 
 /** `from` is absent for something added, and `to` for something removed. */
 export interface Change {

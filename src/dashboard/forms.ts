@@ -1,7 +1,7 @@
 /** Turns what a form sent into the API's values. Checking them is left to the API. */
 import * as z from "zod";
 import { ServiceError } from "../model/errors.ts";
-import { idSchema, validate } from "../model/validation.ts";
+import { idSchema, validate } from "../model/values/validation.ts";
 import type { PageContext } from "./context.ts";
 
 export function textOf(form: URLSearchParams, name: string): string {

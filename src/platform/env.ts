@@ -9,6 +9,8 @@ export interface Env {
   ADMIN_TOKEN?: string;
   ENCRYPTION_KEY?: string;
   ENCRYPTION_KEY_PREVIOUS?: string;
+  DATABASE_LIMIT_BYTES?: string | number;
+  LOCATION_HINT?: string;
   ALLOW_LOOPBACK_HANDLERS?: string | boolean;
 }
 

@@ -6,6 +6,10 @@ export const LOG_MESSAGES = {
   internal_error: "error",
   background_work_failed: "error",
   queue_send_failed: "error",
+  encryption_key_wrong: "error",
+  no_database_has_room: "error",
+  handler_disabled: "warn",
+  storage_low: "warn",
   handler_unhealthy: "warn",
   before_handler_failed: "warn",
   before_handler_skipped: "warn",
@@ -15,6 +19,9 @@ export const LOG_MESSAGES = {
   config_changed: "info",
   app_deleted: "info",
   replay_completed: "info",
+  database_changed: "info",
+  archive_repaired: "info",
+  erasure_completed: "info",
 } as const;
 
 type Fields = Record<string, string | number | boolean | null | undefined>;

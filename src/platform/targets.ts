@@ -1,4 +1,4 @@
-import { absoluteUrlProblem, isPath, parseBindingUrl, resolveUrl } from "../model/urls.ts";
+import { absoluteUrlProblem, isPath, parseBindingUrl, resolveUrl } from "../model/values/urls.ts";
 import type { FormatName } from "../wire/formats/index.ts";
 import type { Destination } from "../wire/post.ts";
 import type { Credentials } from "../wire/request.ts";

@@ -1,6 +1,6 @@
-import { concatBytes, fromBase64, randomBytes, toBase64, toHex, utf8 } from "../model/bytes.ts";
 import { ServiceError } from "../model/errors.ts";
-import { parseJson, stringifyJson } from "../model/json.ts";
+import { parseJson, stringifyJson } from "../model/json/json.ts";
+import { concatBytes, fromBase64, randomBytes, toBase64, toHex, utf8 } from "../model/values/bytes.ts";
 import { importHmacKey, signBody } from "../wire/signing.ts";
 import type { Env } from "./env.ts";
 

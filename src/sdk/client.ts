@@ -1,5 +1,5 @@
 /** `authhooks/client`: what an auth service imports. It runs on Workers and on Node 20 or later. */
-export type { Mutations } from "../model/mutations.ts";
+export type { Mutations } from "../model/events/mutations.ts";
 export { type Client, createClient } from "./client/create-client.ts";
 export { WebhookError } from "./client/error.ts";
 export type { EventToSend, Operation } from "./client/operation.ts";

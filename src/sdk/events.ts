@@ -1,7 +1,7 @@
 /** The payload of each event, as callers send it and receivers get it. Types only: the service checks them. */
-import type { Notice, Operation } from "../model/event-types.ts";
-import type { JsonObject } from "../model/json.ts";
-import type { Mutations } from "../model/mutations.ts";
+import type { Notice, Operation } from "../model/events/event-types.ts";
+import type { Mutations } from "../model/events/mutations.ts";
+import type { JsonObject } from "../model/json/json.ts";
 
 /** A user, as a handler gets it. Keys besides these are the caller's own. */
 export interface User extends Mutations {

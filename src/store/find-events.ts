@@ -1,7 +1,7 @@
 /** Pages through an app's events by filter. Every query here reads rows in proportion to the page. */
 import { type SQL, sql } from "drizzle-orm";
+import type { StoredEvent, StoredStatus } from "../model/delivery/stored-event.ts";
 import { MAX_PAGE_BYTES } from "../model/limits.ts";
-import type { StoredEvent, StoredStatus } from "../model/stored-event.ts";
 import { type Archive, MAX_SEQ } from "./keys.ts";
 import { readEvents } from "./read-events.ts";
 import { BLOCK_SIZE, handlerTag, SEALED_TAG, statusTag, typeTag } from "./tags.ts";

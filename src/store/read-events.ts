@@ -1,5 +1,5 @@
 import { eq, getTableColumns, type SQL, sql } from "drizzle-orm";
-import type { EventAttempt, StoredEvent } from "../model/stored-event.ts";
+import type { EventAttempt, StoredEvent } from "../model/delivery/stored-event.ts";
 import { type Archive, MAX_SEQ } from "./keys.ts";
 import { attempts, events } from "./schema.ts";
 
@@ -19,7 +19,7 @@ export async function readEvents(archive: Archive, seqs: readonly number[]): Pro
   const { key: _key, tags: _tags, bytes: _bytes, ...columns } = getTableColumns(events);
   return archive.db.query((orm) =>
     orm
-      .select({ seq: seqColumn(archive), ...columns })
+      .select({ seq: seqColumn(archive), flags: sql<number>`0`, ...columns })
       .from(events)
       .where(sql`${events.key} IN ${keysOf(archive, possible)}`)
       .orderBy(events.key),

@@ -1,7 +1,7 @@
 /** The tables in D1. After a change, `npm run db:generate` writes the migration. */
 import { sql } from "drizzle-orm";
 import { index, integer, primaryKey, sqliteTable, text, uniqueIndex } from "drizzle-orm/sqlite-core";
-import type { Delivery, Trigger } from "../model/stored-event.ts";
+import type { Delivery, Trigger } from "../model/delivery/stored-event.ts";
 
 /** Which apps exist, for listing and for the cron sweep. Used in `DB` only; the app's object has the rest. */
 export const apps = sqliteTable(

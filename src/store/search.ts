@@ -1,6 +1,6 @@
-import type { EventFilter } from "../model/filters.ts";
-import { handlerIdOf } from "../model/stored-event.ts";
-import { parseTimeMs } from "../model/time.ts";
+import type { EventFilter } from "../model/admin/list-filter.ts";
+import { handlerIdOf } from "../model/delivery/stored-event.ts";
+import { parseTimeMs } from "../model/values/time.ts";
 import type { EventSearch } from "./find-events.ts";
 
 /** A filter in the store's terms, where `paused` is `pending` with a disabled handler. `undefined` matches nothing. */

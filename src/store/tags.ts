@@ -4,7 +4,7 @@
  * index would cost one for each event.
  */
 import { type SQL, sql } from "drizzle-orm";
-import { eventStatus, handlerIdOf, type StoredEvent, type StoredStatus } from "../model/stored-event.ts";
+import { eventStatus, handlerIdOf, type StoredEvent, type StoredStatus } from "../model/delivery/stored-event.ts";
 import { jsonChunks } from "./database.ts";
 import type { Archive } from "./keys.ts";
 

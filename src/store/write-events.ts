@@ -1,6 +1,6 @@
 import { type SQL, sql } from "drizzle-orm";
-import { byteLength } from "../model/bytes.ts";
-import type { EventAttempt, EventState, StoredEvent } from "../model/stored-event.ts";
+import type { EventAttempt, EventState, StoredEvent } from "../model/delivery/stored-event.ts";
+import { byteLength } from "../model/values/bytes.ts";
 import { chunksOf, jsonChunks } from "./database.ts";
 import type { Archive } from "./keys.ts";
 import { addTags, dropStaleTags, type Tagged, tagColumn, tagsOf } from "./tags.ts";

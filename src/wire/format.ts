@@ -1,6 +1,6 @@
-import type { Denial } from "../model/calls.ts";
-import type { JsonObject } from "../model/json.ts";
-import type { Mutations } from "../model/mutations.ts";
+import type { Denial } from "../model/calls/calls.ts";
+import type { Mutations } from "../model/events/mutations.ts";
+import type { JsonObject } from "../model/json/json.ts";
 
 /** An event ready to be written out. `payload` and `context` are JSON text, so most formats need not parse them. */
 export interface WireEvent {

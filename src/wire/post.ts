@@ -1,5 +1,5 @@
-import { concatBytes, readUpTo } from "../model/bytes.ts";
-import { parseRetryAfterMs } from "../model/retry-after.ts";
+import { parseRetryAfterMs } from "../model/delivery/retry-after.ts";
+import { concatBytes, readUpTo } from "../model/values/bytes.ts";
 import type { SignedRequest } from "./request.ts";
 
 /** Where a request goes, or why it may not be sent. */

@@ -1,4 +1,4 @@
-import { type Bytes, utf8 } from "../model/bytes.ts";
+import { type Bytes, utf8 } from "../model/values/bytes.ts";
 import type { Format, WireEvent } from "./format.ts";
 import { FORMATS } from "./formats/index.ts";
 import { type SigningKeys, signBody, signStandard } from "./signing.ts";

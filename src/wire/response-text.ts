@@ -1,6 +1,6 @@
-import { utf8 } from "../model/bytes.ts";
+import { REDACTED } from "../model/events/secret-fields.ts";
 import { MAX_KEPT_RESPONSE_BYTES, MAX_QUOTED_KEY_LENGTH } from "../model/limits.ts";
-import { REDACTED } from "../model/secret-fields.ts";
+import { utf8 } from "../model/values/bytes.ts";
 import type { Exchange } from "./post.ts";
 
 const decoder = new TextDecoder();

@@ -1,4 +1,4 @@
-import { type Bytes, concatBytes, fromBase64, randomBytes, toBase64, toHex, utf8 } from "../model/bytes.ts";
+import { type Bytes, concatBytes, fromBase64, randomBytes, toBase64, toHex, utf8 } from "../model/values/bytes.ts";
 
 const STANDARD_PREFIX = "whsec_";
 

@@ -1,6 +1,6 @@
 import { evictDurableObject } from "cloudflare:test";
 import { expect, test } from "vitest";
-import { addCounts, latencyOf, Stats } from "../../src/app/stats.ts";
+import { addCounts, latencyOf, Stats } from "../../src/app/monitoring/counts.ts";
 import { everythingStored, runCron } from "../support/archive.ts";
 import { logged } from "../support/logs.ts";
 import { advance } from "../support/platform/clock.ts";

@@ -1,7 +1,7 @@
 /** Puts a past into an app's part of D1, far faster than delivering it would. */
 import { createScheduledController, evictDurableObject, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
-import { newEventId } from "../../src/model/event-id.ts";
+import { newEventId } from "../../src/model/events/event-id.ts";
 import { openArchive } from "../../src/store/keys.ts";
 import { writeEvents } from "../../src/store/write-events.ts";
 import worker from "./worker.ts";

@@ -9,8 +9,8 @@ import { takeViolations } from "./platform/limits.ts";
 
 captureLogs();
 guardFetch();
-await applyD1Migrations(env.DB, env.TEST_MIGRATIONS);
-await applyD1Migrations(env.DB_SECOND, env.TEST_MIGRATIONS);
+for (const name of ["DB", "DB_SECOND", "DB_THIRD", "DB_FOURTH"])
+  await applyD1Migrations(env[name], env.TEST_MIGRATIONS);
 
 afterEach(() => {
   stopIntercepting();

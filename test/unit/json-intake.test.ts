@@ -1,8 +1,8 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { ServiceError } from "../../src/model/errors.ts";
-import { canonicalJson, stringifyJson } from "../../src/model/json.ts";
-import { checkJson, readJson } from "../../src/model/json-intake.ts";
+import { checkJson, readJson } from "../../src/model/json/intake.ts";
+import { canonicalJson, stringifyJson } from "../../src/model/json/json.ts";
 
 const check = (...property) => fc.assert(fc.property(...property), { seed: 64, numRuns: 300 });
 const utf8 = (text) => new Uint8Array(Buffer.from(text));

@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { parseRetryAfterMs } from "../../src/model/retry-after.ts";
+import { parseRetryAfterMs } from "../../src/model/delivery/retry-after.ts";
 
 const NOW = Date.UTC(2026, 7, 15, 12);
 const YEAR_SECONDS = 365 * 86_400;

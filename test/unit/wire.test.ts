@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { version } from "../../package.json";
-import { utf8 } from "../../src/model/bytes.ts";
-import { absoluteUrlProblem, originProblem, relativeUrlProblem, resolveUrl } from "../../src/model/urls.ts";
+import { utf8 } from "../../src/model/values/bytes.ts";
+import { absoluteUrlProblem, originProblem, relativeUrlProblem, resolveUrl } from "../../src/model/values/urls.ts";
 import { VERSION } from "../../src/wire/request.ts";
 import { echoesOf, responseText } from "../../src/wire/response-text.ts";
 import { importSigningKeys, signBody, signStandard } from "../../src/wire/signing.ts";

@@ -1,9 +1,11 @@
 import * as z from "zod";
 import { callApp } from "../../app/client.ts";
 import { appSchema } from "../../config/schema.ts";
+import { statsView, windowSchema } from "../../model/admin/stats-views.ts";
+import { reencryptionView } from "../../model/admin/storage-views.ts";
+import { timeView } from "../../model/admin/views.ts";
 import { ID_PATTERN } from "../../model/limits.ts";
-import { isoTime } from "../../model/time.ts";
-import { reencryptionView, statsView, timeView, windowSchema } from "../../model/views.ts";
+import { isoTime } from "../../model/values/time.ts";
 import { listApps } from "../../store/registry.ts";
 import { fromCursor, nextCursorView, pageFields, toCursor } from "../paging.ts";
 import { type Api, addRoute, appParams } from "../route.ts";

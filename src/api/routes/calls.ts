@@ -1,10 +1,10 @@
 import * as z from "zod";
 import { logRefusal, runAfter } from "../../after/accept.ts";
 import { runBefore } from "../../before/chain.ts";
-import { afterCallSchema, beforeCallSchema } from "../../model/call-schemas.ts";
+import { afterCallSchema, beforeCallSchema } from "../../model/calls/call-schemas.ts";
 import { invalid } from "../../model/errors.ts";
-import { isJsonObject } from "../../model/json.ts";
-import { anyObject, mutableFields } from "../../model/payloads.ts";
+import { anyObject, mutableFields } from "../../model/events/payloads.ts";
+import { isJsonObject } from "../../model/json/json.ts";
 import type { Bearer } from "../auth.ts";
 import { failureResponse } from "../response.ts";
 import { type Api, addRoute, appParams } from "../route.ts";

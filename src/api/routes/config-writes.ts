@@ -1,6 +1,6 @@
 /** What the routes that write configuration share. */
 import * as z from "zod";
-import type { WriteOptions } from "../../app/operations/configure.ts";
+import type { WriteOptions } from "../../app/settings/configure.ts";
 import { appSchema, handlerSchema } from "../../config/schema.ts";
 import type { Bearer } from "../auth.ts";
 import { readIfMatch } from "../request.ts";

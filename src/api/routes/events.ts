@@ -1,9 +1,9 @@
 import * as z from "zod";
 import { callApp } from "../../app/client.ts";
-import { eventNotFound, seqOfEventId } from "../../model/event-id.ts";
-import { checkFilter, filterSchema } from "../../model/filters.ts";
-import { idSchema } from "../../model/validation.ts";
-import { type EventDetailView, eventDetailView, eventListView, eventView } from "../../model/views.ts";
+import { type EventDetailView, eventDetailView, eventListView, eventView } from "../../model/admin/event-views.ts";
+import { checkFilter, filterSchema } from "../../model/admin/list-filter.ts";
+import { eventNotFound, seqOfEventId } from "../../model/events/event-id.ts";
+import { idSchema } from "../../model/values/validation.ts";
 import type { Env } from "../../platform/env.ts";
 import { findEvents } from "../../store/find-events.ts";
 import { openArchive } from "../../store/keys.ts";

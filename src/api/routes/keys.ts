@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { callApp } from "../../app/client.ts";
-import { SCOPES } from "../../model/scopes.ts";
-import { timeView } from "../../model/views.ts";
+import { SCOPES } from "../../model/admin/scopes.ts";
+import { timeView } from "../../model/admin/views.ts";
 import { newAppKey } from "../auth.ts";
 import { type Api, addRoute, appParams } from "../route.ts";
 

@@ -1,8 +1,8 @@
 import * as z from "zod";
 import { callApp } from "../../app/client.ts";
-import { checkFilter, filterSchema } from "../../model/filters.ts";
-import { idSchema } from "../../model/validation.ts";
-import { replayView } from "../../model/views.ts";
+import { checkFilter, filterSchema } from "../../model/admin/list-filter.ts";
+import { replayView } from "../../model/admin/replay-views.ts";
+import { idSchema } from "../../model/values/validation.ts";
 import { type Api, addRoute, appParams } from "../route.ts";
 
 const replayRoute = { path: "/v1/apps/{app}/replays/{id}", params: appParams.extend({ id: z.string() }) };

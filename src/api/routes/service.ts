@@ -2,7 +2,7 @@ import * as z from "zod";
 import { callApp, repeatable } from "../../app/client.ts";
 import { QUEUES } from "../../app/delivery/tickets.ts";
 import { ServiceError } from "../../model/errors.ts";
-import { anyObject } from "../../model/payloads.ts";
+import { anyObject } from "../../model/events/payloads.ts";
 import { databaseNames, type Env } from "../../platform/env.ts";
 import { describeError } from "../../platform/log.ts";
 import { openVault } from "../../platform/vault.ts";

@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { callApp } from "../../app/client.ts";
-import { isoTime } from "../../model/time.ts";
-import { timeView } from "../../model/views.ts";
+import { timeView } from "../../model/admin/views.ts";
+import { isoTime } from "../../model/values/time.ts";
 import { fromCursor, nextCursorView, pageFields, toCursor } from "../paging.ts";
 import { type Api, addRoute, appParams } from "../route.ts";
 import { appView, guardedWrite, writeOptions } from "./config-writes.ts";

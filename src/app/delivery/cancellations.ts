@@ -1,12 +1,11 @@
 /** What a change of configuration does to deliveries that are already open. */
 import type { AppConfig, Handler } from "../../config/app-config.ts";
+import { cancel } from "../../model/delivery/retry-rules.ts";
+import type { Delivery, EventState } from "../../model/delivery/stored-event.ts";
+import { forgiveStall, probeSoon, stopClock } from "../../model/delivery/traffic.ts";
 import { ServiceError } from "../../model/errors.ts";
-import { subscribes } from "../../model/event-types.ts";
-import { forgiveStall, probeSoon, stopClock } from "../../model/flow.ts";
-import { canonicalJson } from "../../model/json.ts";
-import { cancel } from "../../model/retry-rules.ts";
-import type { Delivery, EventState } from "../../model/stored-event.ts";
-import type { Cancellation, Ledger } from "./ledger.ts";
+import { canonicalJson } from "../../model/json/json.ts";
+import type { Backlog, Cancellation } from "./backlog.ts";
 import { readyAt } from "./readiness.ts";
 
 const STEP = 500;
@@ -16,18 +15,18 @@ function covers(cancellation: Cancellation, { seq, type }: EventState): boolean 
   return seq > afterSeq && seq <= throughSeq && (types === null || types.includes(type));
 }
 
-export function isCancelled({ cancellations }: Ledger, handler: string, event: EventState): boolean {
+export function isCancelled({ cancellations }: Backlog, handler: string, event: EventState): boolean {
   return cancellations.values().some((cancellation) => cancellation.handler === handler && covers(cancellation, event));
 }
 
-function strandedBy({ schedule }: Ledger, handler: Handler, next: readonly Handler[]): [string, number][] {
+function strandedBy({ schedule, config }: Backlog, handler: Handler, next: readonly Handler[]): [string, number][] {
   const kept = next.find(({ key }) => key === handler.key);
-  return schedule.openByType(handler.key).filter(([type]) => !kept || !subscribes(kept, type));
+  return schedule.openByType(handler.key).filter(([type]) => !kept || !config.subscribes(kept, type));
 }
 
-export function refuseStranding(ledger: Ledger, next: readonly Handler[]): void {
-  const handlers = ledger.config.current.handlers.flatMap((handler) => {
-    const open_deliveries = strandedBy(ledger, handler, next).reduce((total, [, count]) => total + count, 0);
+export function refuseStranding(backlog: Backlog, next: readonly Handler[]): void {
+  const handlers = backlog.config.current.handlers.flatMap((handler) => {
+    const open_deliveries = strandedBy(backlog, handler, next).reduce((total, [, count]) => total + count, 0);
     return open_deliveries > 0 ? [{ handler: handler.id, open_deliveries }] : [];
   });
   if (handlers.length === 0) return;
@@ -37,54 +36,54 @@ export function refuseStranding(ledger: Ledger, next: readonly Handler[]): void 
 }
 
 /** Call with the new configuration saved. */
-export function followConfig(ledger: Ledger, old: AppConfig | undefined, throughSeq: number, now: number): void {
-  const { handlers } = ledger.config.current;
-  ledger.schedule.spillAll();
+export function followConfig(backlog: Backlog, old: AppConfig | undefined, throughSeq: number, now: number): void {
+  const { handlers } = backlog.config.current;
+  backlog.schedule.spillAll();
   for (const handler of old?.handlers ?? []) {
     const kept = handlers.find(({ key }) => key === handler.key);
-    const types = kept ? strandedBy(ledger, handler, handlers).map(([type]) => type) : null;
+    const types = kept ? strandedBy(backlog, handler, handlers).map(([type]) => type) : null;
     if (types?.length !== 0) {
-      ledger.cancellations.set(crypto.randomUUID(), { handler: handler.key, types, afterSeq: 0, throughSeq });
+      backlog.cancellations.set(crypto.randomUUID(), { handler: handler.key, types, afterSeq: 0, throughSeq });
     }
     if (!kept || canonicalJson(kept) === canonicalJson(handler)) continue;
-    const flow = ledger.editFlow(handler.key);
+    const traffic = backlog.editTraffic(handler.key);
     // Settled by the old settings, because the new ones may make work look overdue that was only held back.
-    forgiveStall(flow, ledger.config.current.settings.retry, readyAt(ledger, handler), now);
+    forgiveStall(traffic, backlog.config.current.settings.retry, readyAt(backlog, handler), now);
     if (kept.enabled && !handler.enabled) {
       // Results that came in during the pause do not shorten it.
-      flow.servedAt = Math.min(flow.servedAt, flow.pausedAt ?? now);
-      stopClock(flow, flow.pausedAt ?? now, now);
-      if (flow.down) flow.down.since = now;
+      traffic.servedAt = Math.min(traffic.servedAt, traffic.pausedAt ?? now);
+      stopClock(traffic, traffic.pausedAt ?? now, now);
+      if (traffic.down) traffic.down.since = now;
     }
-    flow.pausedAt = kept.enabled ? undefined : (flow.pausedAt ?? now);
-    flow.servedAt = Math.max(flow.servedAt, now);
-    if (kept.url !== handler.url) Object.assign(flow, { timeouts: 0, hungAt: undefined, slowUntil: undefined });
-    probeSoon(flow, now);
+    traffic.pausedAt = kept.enabled ? undefined : (traffic.pausedAt ?? now);
+    traffic.servedAt = Math.max(traffic.servedAt, now);
+    if (kept.url !== handler.url) Object.assign(traffic, { timeouts: 0, hungAt: undefined, slowUntil: undefined });
+    probeSoon(traffic, now);
   }
-  for (const { key } of handlers) ledger.stirred.add(key);
+  for (const { key } of handlers) backlog.stirred.add(key);
 }
 
 function changeEach(
-  ledger: Ledger,
+  backlog: Backlog,
   handler: string,
   seqs: number[],
   now: number,
   change: (delivery: Delivery, event: EventState) => Delivery | undefined,
 ): void {
-  for (const event of ledger.held.states(seqs).values()) {
+  for (const event of backlog.held.states(seqs).values()) {
     const changed = change(event.deliveries.find((delivery) => delivery.handler === handler) as Delivery, event);
-    if (changed) ledger.change(event, [changed], now);
+    if (changed) backlog.change(event, [changed], now);
   }
 }
 
 /** One bounded step of the work that changes left behind; true if there is more. */
-export function tidy(ledger: Ledger, now: number): boolean {
-  const { schedule, cancellations, config } = ledger;
+export function tidy(backlog: Backlog, now: number): boolean {
+  const { schedule, cancellations, config } = backlog;
   let budget = STEP;
   for (const [id, cancellation] of cancellations.entries()) {
     const { handler, afterSeq, throughSeq } = cancellation;
     const seqs = schedule.seqsAfter(handler, afterSeq, budget).filter((seq) => seq <= throughSeq);
-    changeEach(ledger, handler, seqs, now, (delivery, event) =>
+    changeEach(backlog, handler, seqs, now, (delivery, event) =>
       covers(cancellation, event) ? cancel(delivery) : undefined,
     );
     budget -= seqs.length;
@@ -100,12 +99,12 @@ export function tidy(ledger: Ledger, now: number): boolean {
     if (!ordered && schedule.unparkSome(key, now)) return true;
     if (enabled) continue;
     const copies = schedule.due(key, ["copy"], Number.MAX_SAFE_INTEGER, STEP, []).map(({ seq }) => seq);
-    if (copies.length > 0) changeEach(ledger, key, copies, now, (delivery) => ({ ...delivery, copyDueAt: undefined }));
+    if (copies.length > 0) changeEach(backlog, key, copies, now, (delivery) => ({ ...delivery, copyDueAt: undefined }));
     if (copies.length === STEP) return true;
   }
 
-  for (const [key, flow] of ledger.flows.entries()) {
-    if (flow.leases.length === 0 && !config.handler(key)) ledger.flows.delete(key);
+  for (const [key, traffic] of backlog.handlerTraffic.entries()) {
+    if (traffic.leases.length === 0 && !config.handler(key)) backlog.handlerTraffic.delete(key);
   }
   return false;
 }

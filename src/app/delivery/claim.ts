@@ -1,21 +1,27 @@
 import { type Handler, toTarget } from "../../config/app-config.ts";
-import { subscribes } from "../../model/event-types.ts";
+import {
+  cancel,
+  close,
+  cutoffAt,
+  giveUpMs,
+  holdForRetryAfter,
+  type RetryClock,
+} from "../../model/delivery/retry-rules.ts";
+import type { Delivery, EventState, Trigger } from "../../model/delivery/stored-event.ts";
 import {
   claimSize,
-  type Flow,
   forgiveStall,
   type Lease,
   laneSuits,
   leasedSeqs,
   nextStartAt,
   PACING_LOOKAHEAD_MS,
-} from "../../model/flow.ts";
-import { cancel, close, cutoffAt, giveUpMs, holdForRetryAfter, type RetryClock } from "../../model/retry-rules.ts";
-import type { Delivery, EventState, Trigger } from "../../model/stored-event.ts";
-import { parseBindingUrl } from "../../model/urls.ts";
-import type { HeldEvent } from "../event-rows.ts";
+  type Traffic,
+} from "../../model/delivery/traffic.ts";
+import { parseBindingUrl } from "../../model/values/urls.ts";
+import type { Backlog } from "./backlog.ts";
 import { isCancelled } from "./cancellations.ts";
-import type { Ledger } from "./ledger.ts";
+import type { HeldEvent } from "./event-rows.ts";
 import type { CheckIn, Claim, Job } from "./protocol.ts";
 import { nextSlots, readyAt } from "./readiness.ts";
 import { takesCopies } from "./results.ts";
@@ -31,43 +37,46 @@ const LEASE_MARGIN_MS = 10_000;
 type Review = { send: Trigger; changed?: Delivery } | { send?: undefined; changed: Delivery };
 
 /** The clock of a delivery that a handler's outage kept from its first attempt runs from when it was held back. */
-function withClockOfOutage(delivery: Delivery, slot: Slot, flow: Flow, clock: RetryClock, now: number): Delivery {
-  if (!flow.down || delivery.clockStart !== undefined) return delivery;
-  const heldSince = Math.max(slot.dueAt, flow.down.since);
-  return heldSince + giveUpMs(clock.rules) <= now ? { ...delivery, clockStart: heldSince - flow.stoppedMs } : delivery;
+function withClockOfOutage(delivery: Delivery, slot: Slot, traffic: Traffic, clock: RetryClock, now: number): Delivery {
+  if (!traffic.down || delivery.clockStart !== undefined) return delivery;
+  const heldSince = Math.max(slot.dueAt, traffic.down.since);
+  return heldSince + giveUpMs(clock.rules) <= now
+    ? { ...delivery, clockStart: heldSince - traffic.stoppedMs }
+    : delivery;
 }
 
 /** Decides, by the configuration of this moment, whether a due slot is sent. */
-function review(ledger: Ledger, handler: Handler, event: EventState, slot: Slot, now: number): Review {
+function review(backlog: Backlog, handler: Handler, event: EventState, slot: Slot, now: number): Review {
   const stored = event.deliveries.find((delivery) => delivery.handler === handler.key) as Delivery;
-  if (!subscribes(handler, event.type) || isCancelled(ledger, handler.key, event)) return { changed: cancel(stored) };
+  if (!backlog.config.mayReceive(handler, event) || isCancelled(backlog, handler.key, event))
+    return { changed: cancel(stored) };
   if (slot.band === "manual") return { send: "manual" };
   if (slot.band === "copy") {
-    return takesCopies(ledger, handler, event) ? { send: "copy" } : { changed: { ...stored, copyDueAt: undefined } };
+    return takesCopies(backlog, handler, event) ? { send: "copy" } : { changed: { ...stored, copyDueAt: undefined } };
   }
 
-  const flow = ledger.flow(handler.key);
-  const clock = { rules: ledger.config.current.settings.retry, stoppedMs: flow.stoppedMs };
-  const delivery = withClockOfOutage(stored, slot, flow, clock, now);
+  const traffic = backlog.traffic(handler.key);
+  const clock = { rules: backlog.config.current.settings.retry, stoppedMs: traffic.stoppedMs };
+  const delivery = withClockOfOutage(stored, slot, traffic, clock, now);
   if ((delivery.notBefore ?? 0) > now) return { changed: holdForRetryAfter(delivery, clock, now) };
   // A timeout each for a whole backlog would end it hours late. A request that hung past this cutoff stands for it.
-  if (flow.down && cutoffAt(delivery, clock) <= (flow.hungAt ?? 0)) return { changed: close(delivery, "failed") };
+  if (traffic.down && cutoffAt(delivery, clock) <= (traffic.hungAt ?? 0)) return { changed: close(delivery, "failed") };
   return { send: delivery.replayed ? "replay" : "auto", changed: delivery === stored ? undefined : delivery };
 }
 
-function mustWaitItsTurn(ledger: Ledger, handler: Handler, { seq, orderingKey }: Slot): boolean {
+function mustWaitItsTurn(backlog: Backlog, handler: Handler, { seq, orderingKey }: Slot): boolean {
   if (!handler.ordered || orderingKey === null) return false;
-  const inFlight = ledger
-    .flow(handler.key)
+  const inFlight = backlog
+    .traffic(handler.key)
     .leases.some(({ items }) => items.some((item) => item.orderingKey === orderingKey));
-  return inFlight || ledger.schedule.firstOfKey(handler.key, orderingKey) !== seq;
+  return inFlight || backlog.schedule.firstOfKey(handler.key, orderingKey) !== seq;
 }
 
-function roomFor(handler: Handler, flow: Flow, checkIn: CheckIn, now: number): number {
-  const limits = [handler.max_concurrency - leasedSeqs(flow).length, claimSize(flow, checkIn.idleRequests, now)];
+function roomFor(handler: Handler, traffic: Traffic, checkIn: CheckIn, now: number): number {
+  const limits = [handler.max_concurrency - leasedSeqs(traffic).length, claimSize(traffic, checkIn.idleRequests, now)];
   if (parseBindingUrl(handler.url)) limits.push(checkIn.bindingCalls);
   if (handler.max_per_second !== null) {
-    const aheadMs = now + PACING_LOOKAHEAD_MS - Math.max(nextStartAt(flow, handler.max_per_second), now);
+    const aheadMs = now + PACING_LOOKAHEAD_MS - Math.max(nextStartAt(traffic, handler.max_per_second), now);
     // No more than can start at once: behind others in the consumer's pool they would lose their spacing.
     limits.push(checkIn.idleRequests, 1 + Math.floor((aheadMs / 1000) * handler.max_per_second));
   }
@@ -75,24 +84,24 @@ function roomFor(handler: Handler, flow: Flow, checkIn: CheckIn, now: number): n
 }
 
 /** Fills the lease. Each slot that is looked at is either taken or moved out of the way. */
-function take(ledger: Ledger, handler: Handler, lease: Lease, room: number, now: number): HeldEvent[] {
+function take(backlog: Backlog, handler: Handler, lease: Lease, room: number, now: number): HeldEvent[] {
   const taken: HeldEvent[] = [];
   let length = 0;
   for (let budget = REVIEW_BUDGET; budget > 0 && lease.items.length < room; ) {
     const limit = Math.min(budget, room - lease.items.length);
-    const slots = nextSlots(ledger, handler.key, now, limit, leasedSeqs(ledger.flow(handler.key)));
+    const slots = nextSlots(backlog, handler.key, now, limit, leasedSeqs(backlog.traffic(handler.key)));
     if (slots.length === 0) break;
     budget -= slots.length;
-    const events = ledger.held.states(slots.map(({ seq }) => seq));
+    const events = backlog.held.states(slots.map(({ seq }) => seq));
     for (const slot of slots) {
       const event = events.get(slot.seq);
       if (!event) throw new Error(`The schedule names the event ${slot.seq}, which the object does not hold`);
-      if (mustWaitItsTurn(ledger, handler, slot)) {
-        ledger.schedule.park(handler.key, slot.seq);
+      if (mustWaitItsTurn(backlog, handler, slot)) {
+        backlog.schedule.park(handler.key, slot.seq);
         continue;
       }
-      const { send, changed } = review(ledger, handler, event, slot, now);
-      if (changed) ledger.change(event, [changed], now);
+      const { send, changed } = review(backlog, handler, event, slot, now);
+      if (changed) backlog.change(event, [changed], now);
       if (!send) continue;
       lease.items.push({ seq: slot.seq, trigger: send, orderingKey: slot.orderingKey });
       taken.push(event);
@@ -104,36 +113,36 @@ function take(ledger: Ledger, handler: Handler, lease: Lease, room: number, now:
 }
 
 /** Leases due deliveries to a consumer. This is where caps, pacing and order are decided. */
-export function claim(ledger: Ledger, checkIn: CheckIn, now: number): Claim | undefined {
-  const handler = ledger.config.handler(checkIn.handler);
+export function claim(backlog: Backlog, checkIn: CheckIn, now: number): Claim | undefined {
+  const handler = backlog.config.handler(checkIn.handler);
   if (!handler || checkIn.idleRequests === 0) return undefined;
-  if (!laneSuits(checkIn.lane, ledger.flow(handler.key), now)) return undefined;
-  const since = readyAt(ledger, handler);
+  if (!laneSuits(checkIn.lane, backlog.traffic(handler.key), now)) return undefined;
+  const since = readyAt(backlog, handler);
   if (since > now) return undefined;
 
-  const app = ledger.config.current;
-  const flow = ledger.editFlow(handler.key);
-  forgiveStall(flow, app.settings.retry, since, now);
-  if (handler.ordered || flow.down) ledger.schedule.spill(handler.key);
-  const room = roomFor(handler, flow, checkIn, now);
+  const app = backlog.config.current;
+  const traffic = backlog.editTraffic(handler.key);
+  forgiveStall(traffic, app.settings.retry, since, now);
+  if (handler.ordered || traffic.down) backlog.schedule.spill(handler.key);
+  const room = roomFor(handler, traffic, checkIn, now);
   const target = toTarget(app, handler, "after");
   const expiresAt = now + target.timeoutMs + LEASE_MARGIN_MS;
-  const times = { claimedAt: now, expiresAt, stoppedMs: flow.stoppedMs };
+  const times = { claimedAt: now, expiresAt, stoppedMs: traffic.stoppedMs };
   const lease: Lease = { id: crypto.randomUUID(), lane: checkIn.lane, ...times, items: [] };
-  flow.leases.push(lease);
-  const taken = take(ledger, handler, lease, room, now);
+  traffic.leases.push(lease);
+  const taken = take(backlog, handler, lease, room, now);
   if (taken.length === 0) {
-    flow.leases.pop();
-    flow.servedAt = Math.max(flow.servedAt, now);
-    if (ledger.schedule.isEmpty(handler.key)) flow.down = undefined;
+    traffic.leases.pop();
+    traffic.servedAt = Math.max(traffic.servedAt, now);
+    if (backlog.schedule.isEmpty(handler.key)) traffic.down = undefined;
     return undefined;
   }
 
-  const jobs = ledger.held.withContents(taken).map(({ id, seq, type, payload, context, sealed }): Job => {
-    const content = { id, seq, type, payload, context, sealed };
+  const jobs = backlog.held.withContents(taken).map(({ id, seq, type, payload, context, sealed, flags }): Job => {
+    const content = { id, seq, type, payload, context, sealed, flags };
     if (handler.max_per_second === null) return content;
-    flow.lastStartAt = Math.max(nextStartAt(flow, handler.max_per_second), now);
-    return { ...content, delayMs: Math.ceil(flow.lastStartAt - now) };
+    traffic.lastStartAt = Math.max(nextStartAt(traffic, handler.max_per_second), now);
+    return { ...content, delayMs: Math.ceil(traffic.lastStartAt - now) };
   });
   return { lease: lease.id, target, jobs };
 }

@@ -1,6 +1,7 @@
 /** What the app's object and a queue consumer say to each other. */
-import type { Lane } from "../../model/flow.ts";
-import type { Attempt, EventContent } from "../../model/stored-event.ts";
+
+import type { Attempt, EventContent } from "../../model/delivery/stored-event.ts";
+import type { Lane } from "../../model/delivery/traffic.ts";
 import type { Target } from "../../platform/targets.ts";
 
 /**

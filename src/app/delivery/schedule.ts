@@ -1,5 +1,5 @@
-import type { Delivery, EventState } from "../../model/stored-event.ts";
-import { Records, type Storage } from "../storage.ts";
+import type { Delivery, EventState } from "../../model/delivery/stored-event.ts";
+import { Records, type Storage } from "../storage/storage.ts";
 
 /** Why a delivery is waiting. `fresh` and `replay` have had no attempt yet. */
 export const BANDS = ["manual", "fresh", "retry", "copy", "replay"] as const;

@@ -1,7 +1,7 @@
-import { type Lane, laneFor } from "../../model/flow.ts";
+import { type Lane, laneFor } from "../../model/delivery/traffic.ts";
 import type { Env } from "../../platform/env.ts";
 import { describeError, log } from "../../platform/log.ts";
-import type { Ledger } from "./ledger.ts";
+import type { Backlog } from "./backlog.ts";
 import type { CheckIn, Ticket } from "./protocol.ts";
 import { readyAt } from "./readiness.ts";
 
@@ -28,31 +28,33 @@ export class Tickets {
   #unsent: Ticket[] = [];
 
   /** Issues a ticket if the handler needs one, and says when to look again. */
-  consider(ledger: Ledger, key: string, now: number): number {
-    const flow = ledger.flow(key);
-    const leaseEndsAt = Math.min(...flow.leases.map(({ expiresAt }) => expiresAt));
+  consider(backlog: Backlog, key: string, now: number): number {
+    const traffic = backlog.traffic(key);
+    const leaseEndsAt = Math.min(...traffic.leases.map(({ expiresAt }) => expiresAt));
     const waiting = this.#waiting.get(key);
     if (waiting && waiting.resendAt > now) return Math.min(waiting.resendAt, leaseEndsAt);
 
-    const handler = ledger.config.handler(key);
-    const dueAt = handler ? readyAt(ledger, handler) : Number.POSITIVE_INFINITY;
+    const handler = backlog.config.handler(key);
+    const dueAt = handler ? readyAt(backlog, handler) : Number.POSITIVE_INFINITY;
     if (dueAt > now) {
       this.#waiting.delete(key);
       return Math.min(dueAt, leaseEndsAt);
     }
     // Nobody took the last ticket. Its queue may be held up by a handler that has just begun to hang.
     if (waiting?.lane === this.#quickLane) this.#quickLane = this.#quickLane === "main" ? "spare" : "main";
-    const lane = laneFor(flow, this.#quickLane, now);
+    const lane = laneFor(traffic, this.#quickLane, now);
     const { id = crypto.randomUUID(), sends = 0 } = waiting ?? {};
     const resendAt = now + Math.min(FIRST_RESEND_MS * 2 ** sends, LONGEST_RESEND_MS);
     this.#waiting.set(key, { id, lane, sends: sends + 1, resendAt });
-    this.#unsent.push({ v: 1, id, app: ledger.config.current.id, handler: key, lane });
+    this.#unsent.push({ v: 1, id, app: backlog.config.current.id, handler: key, lane });
     return Math.min(resendAt, leaseEndsAt);
   }
 
   /** A consumer has arrived with a ticket. If the app has its share of that queue, the ticket is resent later. */
-  admit(ledger: Ledger, { handler, lane, ticket }: CheckIn): boolean {
-    const leases = ledger.flows.values().flatMap((flow) => flow.leases.filter((lease) => lease.lane === lane));
+  admit(backlog: Backlog, { handler, lane, ticket }: CheckIn): boolean {
+    const leases = backlog.handlerTraffic
+      .values()
+      .flatMap((traffic) => traffic.leases.filter((lease) => lease.lane === lane));
     if (leases.length >= MAX_LEASES_PER_LANE) return false;
     if (this.#waiting.get(handler)?.id === ticket) this.#waiting.delete(handler);
     return true;

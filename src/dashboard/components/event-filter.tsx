@@ -1,7 +1,7 @@
 /** The filters that the list of events and a replay share. */
 import type { AppDocument } from "../../config/app-config.ts";
-import { isBeforeType, knownTypes } from "../../model/event-types.ts";
-import { DELIVERY_STATUSES } from "../../model/stored-event.ts";
+import { DELIVERY_STATUSES } from "../../model/delivery/stored-event.ts";
+import { isBeforeType, knownTypes } from "../../model/events/event-types.ts";
 import { textOf } from "../forms.ts";
 import type { Html } from "./blocks.tsx";
 import { Field } from "./fields.tsx";

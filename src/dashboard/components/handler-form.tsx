@@ -2,8 +2,8 @@
 import type { AppDocument } from "../../config/app-config.ts";
 import type { HandlerInput } from "../../config/schema.ts";
 import { invalid } from "../../model/errors.ts";
-import { isBeforeType, knownTypes } from "../../model/event-types.ts";
-import type { JsonObject } from "../../model/json.ts";
+import { isBeforeType, knownTypes } from "../../model/events/event-types.ts";
+import type { JsonObject } from "../../model/json/json.ts";
 import { FORMAT_NAMES } from "../../wire/formats/index.ts";
 import { listOf, numberOf, textOf, toForm } from "../forms.ts";
 import { Card, type Html } from "./blocks.tsx";

@@ -1,6 +1,6 @@
 /** The form for an app's settings, and the way between its values and the API's. */
 import type { AppDocument } from "../../config/app-config.ts";
-import type { JsonObject } from "../../model/json.ts";
+import type { JsonObject } from "../../model/json/json.ts";
 import { listOf, numberOf, textOf, toForm } from "../forms.ts";
 import { Card, type Html } from "./blocks.tsx";
 import { Check, Field } from "./fields.tsx";

@@ -1,5 +1,6 @@
 /** What needs an operator's attention, each with the way to its cause or its cure. */
-import type { EventList, EventView, HandlerStats } from "../../model/views.ts";
+import type { EventList, EventView } from "../../model/admin/event-views.ts";
+import type { HandlerStats } from "../../model/admin/stats-views.ts";
 import type { PageContext } from "../context.ts";
 import { plural } from "../format.ts";
 import { apiPath, pagePath, withQuery } from "../paths.ts";

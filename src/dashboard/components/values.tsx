@@ -1,7 +1,9 @@
 /** Ways to show one value. */
-import { stringifyJson } from "../../model/json.ts";
-import type { DeliveryStatus } from "../../model/stored-event.ts";
-import type { HandlerStats, ReplayView } from "../../model/views.ts";
+
+import type { ReplayView } from "../../model/admin/replay-views.ts";
+import type { HandlerStats } from "../../model/admin/stats-views.ts";
+import type { DeliveryStatus } from "../../model/delivery/stored-event.ts";
+import { stringifyJson } from "../../model/json/json.ts";
 import { formatDistance, formatTime } from "../format.ts";
 import type { Html, Tone } from "./blocks.tsx";
 

@@ -1,5 +1,5 @@
+import type { StatsView } from "../../model/admin/stats-views.ts";
 import { invalid, type ServiceError } from "../../model/errors.ts";
-import type { StatsView } from "../../model/views.ts";
 import { databaseNames } from "../../platform/env.ts";
 import { Alert, Card, Empty, Heading, type Html, LinkButton, Table } from "../components/blocks.tsx";
 import { Field, Form, Submit } from "../components/fields.tsx";

@@ -1,5 +1,5 @@
-import type { Trigger } from "../../model/stored-event.ts";
-import type { EventDetailView } from "../../model/views.ts";
+import type { EventDetailView } from "../../model/admin/event-views.ts";
+import type { Trigger } from "../../model/delivery/stored-event.ts";
 import { Card, Empty, Heading, type Html, Live, Table } from "../components/blocks.tsx";
 import { Action } from "../components/fields.tsx";
 import { render } from "../components/layout.tsx";

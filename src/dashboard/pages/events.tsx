@@ -1,7 +1,7 @@
+import type { EventList, EventView } from "../../model/admin/event-views.ts";
 import { ServiceError } from "../../model/errors.ts";
-import { eventNotFound, seqOfEventId } from "../../model/event-id.ts";
-import { isJsonObject } from "../../model/json.ts";
-import type { EventList, EventView } from "../../model/views.ts";
+import { eventNotFound, seqOfEventId } from "../../model/events/event-id.ts";
+import { isJsonObject } from "../../model/json/json.ts";
 import { readConfig } from "../api-client.ts";
 import { Card, Empty, Heading, type Html, LinkButton, Table } from "../components/blocks.tsx";
 import { FilterFields, filterOf } from "../components/event-filter.tsx";

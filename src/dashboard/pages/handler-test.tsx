@@ -1,7 +1,7 @@
 import { findHandler } from "../../config/revise.ts";
-import { knownTypes, subscribes } from "../../model/event-types.ts";
-import { parseJson } from "../../model/json.ts";
-import type { TestView } from "../../model/views.ts";
+import type { TestView } from "../../model/admin/views.ts";
+import { knownTypes, subscribes } from "../../model/events/event-types.ts";
+import { parseJson } from "../../model/json/json.ts";
 import { readConfig } from "../api-client.ts";
 import { Alert, Card, type Html } from "../components/blocks.tsx";
 import { Field, Form, Submit } from "../components/fields.tsx";

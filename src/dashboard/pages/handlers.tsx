@@ -1,7 +1,7 @@
 import type { AppDocument } from "../../config/app-config.ts";
 import { findHandler } from "../../config/revise.ts";
 import type { HandlerInput } from "../../config/schema.ts";
-import type { HandlerStats, StatsView } from "../../model/views.ts";
+import type { HandlerStats, StatsView } from "../../model/admin/stats-views.ts";
 import { readConfig, writeConfig } from "../api-client.ts";
 import { Card, Empty, Heading, type Html, LinkButton, Table } from "../components/blocks.tsx";
 import { Action } from "../components/fields.tsx";

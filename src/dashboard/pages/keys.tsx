@@ -1,5 +1,5 @@
+import { type AppKey, SCOPES, type Scope } from "../../model/admin/scopes.ts";
 import type { ServiceError } from "../../model/errors.ts";
-import { type AppKey, SCOPES, type Scope } from "../../model/scopes.ts";
 import { Card, Empty, Heading, type Html, Table } from "../components/blocks.tsx";
 import { Action, Check, Form, Submit } from "../components/fields.tsx";
 import { render } from "../components/layout.tsx";

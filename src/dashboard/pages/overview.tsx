@@ -1,5 +1,5 @@
 import type { Child } from "hono/jsx";
-import type { HandlerStats, StatsView } from "../../model/views.ts";
+import type { HandlerStats, StatsView } from "../../model/admin/stats-views.ts";
 import { Card, Heading, type Html, Live, Switch, Table } from "../components/blocks.tsx";
 import { Chart, type Series } from "../components/chart.tsx";
 import { render } from "../components/layout.tsx";

@@ -1,6 +1,7 @@
 import type { AppDocument } from "../../config/app-config.ts";
+import type { ReplayView } from "../../model/admin/replay-views.ts";
+import type { StatsView } from "../../model/admin/stats-views.ts";
 import type { ServiceError } from "../../model/errors.ts";
-import type { ReplayView, StatsView } from "../../model/views.ts";
 import { readConfig } from "../api-client.ts";
 import { Alert, Card, Empty, Heading, type Html, LinkButton, Live, Table } from "../components/blocks.tsx";
 import { FilterFields, filterOf } from "../components/event-filter.tsx";

@@ -1,7 +1,7 @@
 /** An OAuth account is an identity. The `credential` account is only where the password is kept. */
-import type { AfterEvent } from "../../model/calls.ts";
-import type { BeforeType } from "../../model/event-types.ts";
-import type { JsonObject } from "../../model/json.ts";
+import type { AfterEvent } from "../../model/calls/calls.ts";
+import type { BeforeType } from "../../model/events/event-types.ts";
+import type { JsonObject } from "../../model/json/json.ts";
 import { currentPath, signedInUserId } from "./endpoint.ts";
 import type { Journal, SignUp } from "./journal.ts";
 import { type AccountRow, oauthIdentityOf, PASSWORD_PROVIDER } from "./payloads.ts";

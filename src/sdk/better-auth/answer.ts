@@ -1,5 +1,5 @@
 import { isAPIError } from "better-auth/api";
-import { isJsonObject } from "../../model/json.ts";
+import { isJsonObject } from "../../model/json/json.ts";
 import type { Journal } from "./journal.ts";
 import type { UserRow } from "./payloads.ts";
 import { askToCreateUser } from "./users.ts";

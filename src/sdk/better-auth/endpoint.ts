@@ -1,7 +1,7 @@
 /** What the better-auth endpoint now running says about a write. There is none in a script or a cron job. */
 import { tryGetCurrentAuthEndpointContext } from "@better-auth/core/context";
-import type { CallContext } from "../../model/calls.ts";
-import type { JsonObject } from "../../model/json.ts";
+import type { CallContext } from "../../model/calls/calls.ts";
+import type { JsonObject } from "../../model/json/json.ts";
 
 /** The route's pattern, such as `/reset-password/:token`, and so never a token. */
 export function currentPath(): string | undefined {

@@ -1,9 +1,9 @@
 import { queueAfterTransactionHook } from "@better-auth/core/context";
 import type { AuthContext } from "better-auth";
 import type { APIError } from "better-auth/api";
-import type { AfterEvent, CallContext } from "../../model/calls.ts";
-import type { BeforeType } from "../../model/event-types.ts";
-import type { JsonObject } from "../../model/json.ts";
+import type { AfterEvent, CallContext } from "../../model/calls/calls.ts";
+import type { BeforeType } from "../../model/events/event-types.ts";
+import type { JsonObject } from "../../model/json/json.ts";
 import { messageOf } from "../client/error.ts";
 import { log } from "../client/log.ts";
 import { currentContext, signedInUserId } from "./endpoint.ts";

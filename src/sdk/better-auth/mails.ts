@@ -1,4 +1,4 @@
-import type { AfterEvent } from "../../model/calls.ts";
+import type { AfterEvent } from "../../model/calls/calls.ts";
 import type { Journal } from "./journal.ts";
 
 interface UserMail {

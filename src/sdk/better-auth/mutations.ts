@@ -1,5 +1,5 @@
-import { canonicalJson, type JsonObject, stringifyJson } from "../../model/json.ts";
-import type { Mutations } from "../../model/mutations.ts";
+import type { Mutations } from "../../model/events/mutations.ts";
+import { canonicalJson, type JsonObject, stringifyJson } from "../../model/json/json.ts";
 import type { UserRow } from "./payloads.ts";
 
 function unsavable(field: keyof Mutations, why: string): Error {

@@ -1,6 +1,7 @@
 /** better-auth's rows as they appear in events. Every field is named here, so no hash or token can come along. */
-import { isJsonObject, type JsonObject, parseJson, stringifyJson } from "../../model/json.ts";
-import type { Mutations } from "../../model/mutations.ts";
+
+import type { Mutations } from "../../model/events/mutations.ts";
+import { isJsonObject, type JsonObject, parseJson, stringifyJson } from "../../model/json/json.ts";
 
 export type Row = JsonObject & { id: string };
 export type UserRow = Row & { email: string };

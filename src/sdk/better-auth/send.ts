@@ -1,8 +1,8 @@
 import type { AuthContext } from "better-auth";
-import { byteLength } from "../../model/bytes.ts";
-import type { AfterEvent, CallContext } from "../../model/calls.ts";
-import { stringifyJson } from "../../model/json.ts";
+import type { AfterEvent, CallContext } from "../../model/calls/calls.ts";
+import { stringifyJson } from "../../model/json/json.ts";
 import { MAX_CALL_BYTES, MAX_CALL_EVENTS } from "../../model/limits.ts";
+import { byteLength } from "../../model/values/bytes.ts";
 import { messageOf } from "../client/error.ts";
 import type { Client, EventToSend, Operation, Outbox } from "../client.ts";
 

@@ -1,5 +1,5 @@
-import type { AfterEvent } from "../../model/calls.ts";
-import type { JsonObject } from "../../model/json.ts";
+import type { AfterEvent } from "../../model/calls/calls.ts";
+import type { JsonObject } from "../../model/json/json.ts";
 import { currentPath, currentProvider } from "./endpoint.ts";
 import type { Journal } from "./journal.ts";
 import {

@@ -1,6 +1,6 @@
-import type { AfterEvent } from "../../model/calls.ts";
-import { canonicalJson, type JsonObject } from "../../model/json.ts";
-import { MUTABLE_FIELDS } from "../../model/mutations.ts";
+import type { AfterEvent } from "../../model/calls/calls.ts";
+import { MUTABLE_FIELDS } from "../../model/events/mutations.ts";
+import { canonicalJson, type JsonObject } from "../../model/json/json.ts";
 import { currentProvider, isAdministrative } from "./endpoint.ts";
 import { type Journal, SAVES_MUTATIONS } from "./journal.ts";
 import { emailFactorOf, emailIdentityOf, type Identity, oauthIdentityOf, type UserRow } from "./payloads.ts";

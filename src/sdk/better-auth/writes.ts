@@ -3,7 +3,7 @@
  * for, and a later hook may still change what they see.
  */
 import type { AuthContext, DBAdapter, DBTransactionAdapter, Where } from "better-auth";
-import type { JsonObject } from "../../model/json.ts";
+import type { JsonObject } from "../../model/json/json.ts";
 import type { Row } from "./payloads.ts";
 
 /** What handlers see as the id of a row whose real one the database has yet to choose. */

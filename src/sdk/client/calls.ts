@@ -1,5 +1,5 @@
-import type { Accepted, AfterCall, Allowed, BeforeCall, CallContext } from "../../model/calls.ts";
-import { applyMutations } from "../../model/mutations.ts";
+import type { Accepted, AfterCall, Allowed, BeforeCall, CallContext } from "../../model/calls/calls.ts";
+import { applyMutations } from "../../model/events/mutations.ts";
 import type { WebhookError } from "./error.ts";
 import type { Transport } from "./transport.ts";
 

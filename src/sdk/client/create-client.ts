@@ -1,5 +1,5 @@
-import type { Accepted, AfterCall, BeforeCall, CallContext } from "../../model/calls.ts";
-import type { Mutations } from "../../model/mutations.ts";
+import type { Accepted, AfterCall, BeforeCall, CallContext } from "../../model/calls/calls.ts";
+import type { Mutations } from "../../model/events/mutations.ts";
 import type { BeforeTypes, Mutated, NoCustomEvents, SentPayloads } from "../events.ts";
 import { callAfter, callBefore } from "./calls.ts";
 import { type EventToSend, type Operation, RunningOperation } from "./operation.ts";

@@ -1,7 +1,7 @@
-import type { Denial } from "../../model/calls.ts";
+import type { Denial } from "../../model/calls/calls.ts";
 import { type ErrorBody, type Failure, ServiceError } from "../../model/errors.ts";
-import { stringifyJson } from "../../model/json.ts";
-import { checkJson } from "../../model/json-intake.ts";
+import { checkJson } from "../../model/json/intake.ts";
+import { stringifyJson } from "../../model/json/json.ts";
 
 /** These judge the call itself. A wrong key or a missing app is mended, and then the same call passes. */
 const PERMANENT_STATUSES = [400, 409, 413];

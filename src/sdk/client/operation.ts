@@ -1,7 +1,7 @@
-import type { AfterEvent, CallContext } from "../../model/calls.ts";
-import { BUILT_IN_TYPES } from "../../model/event-types.ts";
-import type { JsonObject } from "../../model/json.ts";
-import { applyMutations, type Mutations, resultingUser } from "../../model/mutations.ts";
+import type { AfterEvent, CallContext } from "../../model/calls/calls.ts";
+import { BUILT_IN_TYPES } from "../../model/events/event-types.ts";
+import { applyMutations, type Mutations, resultingUser } from "../../model/events/mutations.ts";
+import type { JsonObject } from "../../model/json/json.ts";
 import type { AfterTypes, BeforeTypes, Mutated, NoCustomEvents, Open, SentPayloads } from "../events.ts";
 import { callAfter, callBefore, stamped } from "./calls.ts";
 import { checkSendable, messageOf } from "./error.ts";

@@ -1,9 +1,10 @@
 /** How a call rests in an outbox row: as JSON, or encrypted if it holds a secret field. A stored format. */
-import { concatBytes, fromBase64, randomBytes, toBase64, utf8 } from "../../model/bytes.ts";
-import type { AfterCall } from "../../model/calls.ts";
-import { hasSecretFields } from "../../model/event-types.ts";
-import { parseJson, stringifyJson } from "../../model/json.ts";
-import { requestBodyOf } from "../../model/secret-fields.ts";
+
+import type { AfterCall } from "../../model/calls/calls.ts";
+import { hasSecretFields } from "../../model/events/event-types.ts";
+import { requestBodyOf } from "../../model/events/secret-fields.ts";
+import { parseJson, stringifyJson } from "../../model/json/json.ts";
+import { concatBytes, fromBase64, randomBytes, toBase64, utf8 } from "../../model/values/bytes.ts";
 
 const ENCRYPTED = "1.";
 const IV_BYTES = 12;

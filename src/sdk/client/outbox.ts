@@ -1,4 +1,4 @@
-import type { AfterCall } from "../../model/calls.ts";
+import type { AfterCall } from "../../model/calls/calls.ts";
 import type { NoCustomEvents } from "../events.ts";
 import type { Client } from "./create-client.ts";
 import { checkSendable, messageOf, WebhookError } from "./error.ts";

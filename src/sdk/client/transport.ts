@@ -1,6 +1,6 @@
-import type { AfterCall, AfterResult, BeforeCall, BeforeResult } from "../../model/calls.ts";
+import type { AfterCall, AfterResult, BeforeCall, BeforeResult } from "../../model/calls/calls.ts";
 import type { ErrorBody } from "../../model/errors.ts";
-import { isJsonObject, type JsonObject, parseJson, stringifyJson } from "../../model/json.ts";
+import { isJsonObject, type JsonObject, parseJson, stringifyJson } from "../../model/json/json.ts";
 import { checkSendable, messageOf, unanswered, WebhookError } from "./error.ts";
 
 /**

@@ -1,5 +1,5 @@
-import { isJsonObject, stringifyJson } from "../../model/json.ts";
-import type { Mutations } from "../../model/mutations.ts";
+import type { Mutations } from "../../model/events/mutations.ts";
+import { isJsonObject, stringifyJson } from "../../model/json/json.ts";
 import type { WebhookEvent } from "./event.ts";
 
 /** The answers need the event because `skygear-next` handlers answer in a way of their own. */

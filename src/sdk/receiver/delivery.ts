@@ -1,4 +1,4 @@
-import { type Bytes, concatBytes, readUpTo, utf8 } from "../../model/bytes.ts";
+import { type Bytes, concatBytes, readUpTo, utf8 } from "../../model/values/bytes.ts";
 import { VerificationError } from "./error.ts";
 
 /** Well above the largest event. Anyone can send a request, so none is read without a bound. */

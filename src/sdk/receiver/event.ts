@@ -1,4 +1,4 @@
-import { isJsonObject, type JsonObject, parseJson } from "../../model/json.ts";
+import { isJsonObject, type JsonObject, parseJson } from "../../model/json/json.ts";
 import type { NoCustomEvents, ReceivedPayloads } from "../events.ts";
 import { VerificationError } from "./error.ts";
 

@@ -1,7 +1,7 @@
 import * as z from "zod";
-import { isJsonObject } from "../../model/json.ts";
-import { mutableFields } from "../../model/payloads.ts";
-import { validate } from "../../model/validation.ts";
+import { mutableFields } from "../../model/events/payloads.ts";
+import { isJsonObject } from "../../model/json/json.ts";
+import { validate } from "../../model/values/validation.ts";
 import { type BeforeAnswer, describeStatus, type Format, isSuccess, type Verdict, type WireEvent } from "../format.ts";
 
 const allowSchema = z.compile(

@@ -1,4 +1,4 @@
-import { type JsonObject, parseJson, stringifyJson } from "../../model/json.ts";
+import { type JsonObject, parseJson, stringifyJson } from "../../model/json/json.ts";
 import type { Format, WireEvent } from "../format.ts";
 
 function body(event: WireEvent): string {

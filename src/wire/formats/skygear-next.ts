@@ -1,10 +1,10 @@
 import * as z from "zod";
-import { isBeforeType } from "../../model/event-types.ts";
-import { canonicalJson, isJsonObject, type JsonObject, parseJson, stringifyJson } from "../../model/json.ts";
+import { isBeforeType } from "../../model/events/event-types.ts";
+import { mutableFields } from "../../model/events/payloads.ts";
+import { requestBodyOf } from "../../model/events/secret-fields.ts";
+import { canonicalJson, isJsonObject, type JsonObject, parseJson, stringifyJson } from "../../model/json/json.ts";
 import { MAX_QUOTED_KEY_LENGTH } from "../../model/limits.ts";
-import { mutableFields } from "../../model/payloads.ts";
-import { requestBodyOf } from "../../model/secret-fields.ts";
-import { validate } from "../../model/validation.ts";
+import { validate } from "../../model/values/validation.ts";
 import { type BeforeAnswer, describeStatus, type Format, isSuccess, type Verdict, type WireEvent } from "../format.ts";
 
 /** These come from a wrong URL, secret or rate, not from a decision about the user. */

@@ -1,0 +1,2 @@
+export { peekEvent, prepareListing } from "./reads.ts";
+export { reencrypt } from "./reencrypt.ts";

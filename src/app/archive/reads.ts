@@ -1,0 +1,48 @@
+import type { EventFilter } from "../../model/admin/list-filter.ts";
+import type { EventAttempt, StoredEvent } from "../../model/delivery/stored-event.ts";
+import { waitAtMost } from "../../platform/timers.ts";
+import { type EventPage, findEvents } from "../../store/find-events.ts";
+import { readEvents } from "../../store/read-events.ts";
+import { toSearch } from "../../store/search.ts";
+import type { AppInstance } from "../instance.ts";
+import { guideTo, type ReadingGuide } from "../settings/configuration.ts";
+import { catchUp } from "./write.ts";
+
+const CATCH_UP_MS = 1000;
+
+/** Writes what is waiting to D1 first, so that a list shows what has just happened. */
+export async function prepareListing(instance: AppInstance): Promise<ReadingGuide> {
+  if (instance.backlog.unarchived.waitingSince !== undefined) {
+    // A list that is a moment behind is still right; the alarm logs and repeats a failed write.
+    await waitAtMost(
+      CATCH_UP_MS,
+      instance.archiveLock(() => catchUp(instance)).catch(() => {}),
+    );
+  }
+  return guideTo(instance.state.config.current);
+}
+
+/** The part of an event that has not left the object. */
+export function peekEvent(
+  instance: AppInstance,
+  seq: number,
+): ReadingGuide & { event?: StoredEvent; attempts: EventAttempt[] } {
+  const { held, unarchived, config } = instance.backlog;
+  return { ...guideTo(config.current), event: held.find(seq), attempts: unarchived.attemptsOf(seq) };
+}
+
+/** An event that the object has let go. Call with `archiveLock` held. */
+export async function readArchivedEvent(instance: AppInstance, seq: number): Promise<StoredEvent | undefined> {
+  return (await readEvents(instance.archive, [seq]))[0];
+}
+
+/** A page of the events in D1 that match a filter, within inclusive bounds on `seq`. Call with `archiveLock` held. */
+export async function findArchivedEvents(
+  instance: AppInstance,
+  filter: EventFilter,
+  range: { first: number; last: number; limit: number },
+): Promise<EventPage> {
+  const search = toSearch(filter, guideTo(instance.state.config.current).paused);
+  if (!search) return { events: [], next: null };
+  return findEvents(instance.archive, { ...search, ...range, first: Math.max(search.first ?? 0, range.first) });
+}

@@ -1,0 +1,157 @@
+import type { EventAttempt, EventState } from "../../model/delivery/stored-event.ts";
+import type { ArchiveBatch } from "../../store/write-events.ts";
+import type { HeldEvent } from "../delivery/event-rows.ts";
+import { HeldEvents, weightOf } from "../delivery/held-events.ts";
+import { Records, type Storage } from "../storage/storage.ts";
+
+const BATCH_EVENTS = 500;
+const BATCH_ATTEMPTS = 500;
+/** Characters of events in one batch, which bounds memory. */
+const BATCH_LENGTH = 2_000_000;
+
+/** What to write to D1 next, and how far that goes. */
+export interface UnarchivedBatch extends ArchiveBatch {
+  lastChangeId: number;
+  lastAttemptId: number;
+  /** Changed events that did not fit. */
+  leftOver: number[];
+  /** True if a limit ended the batch. */
+  full: boolean;
+}
+
+/** What D1 does not have yet: new events, changes to those it has, and attempts. */
+export class Unarchived {
+  readonly held: HeldEvents;
+  readonly #storage: Storage;
+  readonly #progress: Records<{ seq: number; acceptedAt: number }>;
+  readonly #changed = new Set<number>();
+  /** Events up to here have been read for D1, so a change to one must be written again. */
+  #readSeq: number;
+  #lastAcceptedAt: number;
+  /** Since when something waits to be written to D1. */
+  waitingSince: number | undefined;
+
+  constructor(storage: Storage, now: number) {
+    this.#storage = storage;
+    this.#progress = new Records(storage, "archived");
+    this.held = new HeldEvents(storage, this.archivedSeq);
+    this.#readSeq = this.archivedSeq;
+    this.#lastAcceptedAt = Math.max(this.held.newest()?.acceptedAt ?? 0, this.#progress.get("last")?.acceptedAt ?? 0);
+    this.#noteWaiting(now);
+  }
+
+  /** Every event up to this `seq` is in D1. */
+  get archivedSeq(): number {
+    return this.#progress.get("last")?.seq ?? 0;
+  }
+
+  /** The `seq` of the newest event ever stored. */
+  get newestSeq(): number {
+    return Math.max(this.held.newest()?.seq ?? 0, this.archivedSeq);
+  }
+
+  /** Never before an earlier event's, even if the clock steps back: searches by time rely on it. */
+  acceptanceTime(now: number): number {
+    this.#lastAcceptedAt = Math.max(this.#lastAcceptedAt, now);
+    return this.#lastAcceptedAt;
+  }
+
+  /** Has a new or changed event looked at when D1 is next written. */
+  touch(seq: number, now: number): void {
+    this.waitingSince ??= now;
+    if (seq > this.#readSeq) return;
+    this.#changed.add(seq);
+    this.#storage.beforeCommit(this.#logChanges);
+  }
+
+  /** One row for all the changes of a transaction, where a flag on each event would cost an index entry each. */
+  readonly #logChanges = (): void => {
+    this.#storage.run("INSERT INTO changes (seqs) VALUES (?)", JSON.stringify([...this.#changed]));
+    this.#changed.clear();
+  };
+
+  addAttempt(attempt: EventAttempt): void {
+    this.#storage.run("INSERT INTO attempts (seq, attempt) VALUES (?, ?)", attempt.seq, JSON.stringify(attempt));
+  }
+
+  /** Those that are not in D1 yet. */
+  attemptsOf(seq: number): EventAttempt[] {
+    const rows = this.#storage.all<{ attempt: string }>("SELECT attempt FROM attempts WHERE seq = ?", seq);
+    return rows.map((row) => JSON.parse(row.attempt) as EventAttempt);
+  }
+
+  /** New events go in `seq` order, up to the first that `isReady` turns down. */
+  nextBatch(isReady: (event: HeldEvent) => boolean): UnarchivedBatch {
+    const { added, full } = this.#nextEvents(isReady);
+    const changes = this.#nextChanges();
+    const query = `SELECT id, attempt FROM attempts ORDER BY id LIMIT ${BATCH_ATTEMPTS}`;
+    const attempts = this.#storage.all<{ id: number; attempt: string }>(query);
+    this.#readSeq = Math.max(this.#readSeq, added.at(-1)?.seq ?? 0);
+    return {
+      ...changes,
+      added,
+      attempts: attempts.map((row) => JSON.parse(row.attempt) as EventAttempt),
+      lastAttemptId: attempts.at(-1)?.id ?? 0,
+      full: full || changes.full || attempts.length === BATCH_ATTEMPTS,
+    };
+  }
+
+  #nextEvents(isReady: (event: HeldEvent) => boolean): Pick<UnarchivedBatch, "added" | "full"> {
+    const events: HeldEvent[] = [];
+    let length = 0;
+    let full = false;
+    for (const event of this.held.statesAfter(this.archivedSeq)) {
+      if (!isReady(event)) break;
+      full = events.length === BATCH_EVENTS || length > BATCH_LENGTH;
+      if (full) break;
+      events.push(event);
+      length += weightOf(event);
+    }
+    return { added: this.held.withContents(events), full };
+  }
+
+  #nextChanges(): Pick<UnarchivedBatch, "changed" | "lastChangeId" | "leftOver" | "full"> {
+    const rows = this.#storage.all<{ id: number; seqs: string }>(`SELECT id, seqs FROM changes ORDER BY id LIMIT 100`);
+    const seqs = new Set<number>();
+    let lastChangeId = 0;
+    for (const row of rows) {
+      if (seqs.size >= BATCH_EVENTS) break;
+      for (const seq of JSON.parse(row.seqs) as number[]) seqs.add(seq);
+      lastChangeId = row.id;
+    }
+    // A later event is written whole, with whatever state it has then.
+    const leftOver = [...seqs].filter((seq) => seq <= this.archivedSeq);
+    const changed: HeldEvent[] = [];
+    for (let length = 0; leftOver.length > 0 && length <= BATCH_LENGTH; ) {
+      for (const event of this.held.states(leftOver.splice(0, 20)).values()) {
+        changed.push({ ...event, deliveries: [...event.deliveries] });
+        length += weightOf({ length: 0, deliveries: event.deliveries });
+      }
+    }
+    return {
+      changed,
+      lastChangeId,
+      leftOver,
+      full: leftOver.length > 0 || rows.length === 100 || seqs.size >= BATCH_EVENTS,
+    };
+  }
+
+  /** D1 has the batch. Events in `finished` are let go, unless they changed while it was written. */
+  confirm(batch: UnarchivedBatch, finished: readonly EventState[], now: number): void {
+    const last = batch.added.at(-1);
+    if (last) this.#progress.set("last", { seq: last.seq, acceptedAt: last.acceptedAt });
+    if (batch.lastChangeId) this.#storage.run("DELETE FROM changes WHERE id <= ?", batch.lastChangeId);
+    if (batch.lastAttemptId) this.#storage.run("DELETE FROM attempts WHERE id <= ?", batch.lastAttemptId);
+    this.held.release(finished);
+    this.held.ageWhile(({ seq }) => seq <= this.archivedSeq);
+    this.#noteWaiting(now);
+    for (const seq of batch.leftOver) this.touch(seq, now);
+  }
+
+  #noteWaiting(now: number): void {
+    const [oldest] = this.held.statesAfter(this.archivedSeq);
+    const others = "SELECT 1 FROM changes UNION ALL SELECT 1 FROM attempts LIMIT 1";
+    if (oldest) this.waitingSince = Math.min(oldest.acceptedAt, now);
+    else this.waitingSince = this.#storage.all(others).length > 0 ? now : undefined;
+  }
+}

@@ -1,0 +1,2 @@
+export { accept } from "./accept.ts";
+export { planBefore } from "./plan-before.ts";

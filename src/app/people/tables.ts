@@ -1,0 +1,2 @@
+export const PEOPLE_SCHEMA = "";
+export const PEOPLE_TABLES: string[] = [];

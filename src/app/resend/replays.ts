@@ -1,0 +1,69 @@
+import { findHandler } from "../../config/revise.ts";
+import type { EventFilter } from "../../model/admin/list-filter.ts";
+import type { ReplayView } from "../../model/admin/replay-views.ts";
+import { handlerIdOf } from "../../model/delivery/stored-event.ts";
+import { probeSoon } from "../../model/delivery/traffic.ts";
+import { ServiceError } from "../../model/errors.ts";
+import { isoTime } from "../../model/values/time.ts";
+import type { Replay } from "../delivery/backlog.ts";
+import type { AppInstance } from "../instance.ts";
+
+const KEPT_FINISHED = 100;
+
+function toView(replay: Replay): ReplayView {
+  const { id, status, scheduled, skipped, filter, handler, createdAt, firstSeq = 0, nextSeq, throughSeq } = replay;
+  const walked = replay.firstSeq === undefined ? 0 : (nextSeq - firstSeq) / (throughSeq + 1 - firstSeq);
+  return {
+    id,
+    status,
+    scheduled,
+    skipped,
+    progress: status === "completed" ? 1 : Math.round(walked * 1000) / 1000,
+    filter,
+    handler: handler === undefined ? null : handlerIdOf(handler),
+    created_at: isoTime(createdAt),
+  };
+}
+
+function newestFirst(instance: AppInstance): Replay[] {
+  return instance.backlog.replays.values().sort((a, b) => b.createdAt - a.createdAt);
+}
+
+function findReplay(instance: AppInstance, id: string): Replay {
+  const replay = instance.backlog.replays.get(id);
+  if (replay) return replay;
+  throw new ServiceError("ReplayNotFound", `The app has no replay with this id. The last ${KEPT_FINISHED} are kept.`);
+}
+
+export function startReplay(instance: AppInstance, filter: EventFilter, handlerId?: string): ReplayView {
+  const started = instance.transact((backlog, now) => {
+    const { handlers } = backlog.config.current;
+    const handler = handlerId === undefined ? undefined : findHandler(handlers, handlerId).key;
+    const finished = newestFirst(instance).filter(({ status }) => status !== "running");
+    for (const { id } of finished.slice(KEPT_FINISHED)) backlog.replays.delete(id);
+    for (const { key } of handlers) if (backlog.traffic(key).down) probeSoon(backlog.editTraffic(key), now);
+
+    const position = { nextSeq: 0, throughSeq: backlog.unarchived.newestSeq, scheduled: 0, skipped: 0 };
+    const replay: Replay = { id: crypto.randomUUID(), status: "running", filter, handler, createdAt: now, ...position };
+    backlog.replays.set(replay.id, replay);
+    return replay;
+  });
+  // An operator is watching, so the first step does not wait for D1's next batch.
+  instance.archiveRestsUntil = 0;
+  instance.alarm.ringBy(Date.now());
+  return toView(started);
+}
+
+export function listReplays(instance: AppInstance): ReplayView[] {
+  return newestFirst(instance).map(toView);
+}
+
+export function readReplay(instance: AppInstance, id: string): ReplayView {
+  return toView(findReplay(instance, id));
+}
+
+/** Stops the walk. Deliveries that it has opened go on. */
+export function cancelReplay(instance: AppInstance, id: string): void {
+  const replay = findReplay(instance, id);
+  if (replay.status === "running") instance.backlog.replays.set(id, { ...replay, status: "cancelled" });
+}

@@ -1,0 +1,166 @@
+/** Reads and writes of an app's configuration. */
+import { type AppConfig, type AppDocument, toDocument } from "../../config/app-config.ts";
+import { findHandler, type HandlerEdit, revise, withCurrentSecrets, withHandlerEdit } from "../../config/revise.ts";
+import type { AppInput, Rotation } from "../../config/schema.ts";
+import { rotate, type SecretView, toSecretView } from "../../config/secrets.ts";
+import { ServiceError } from "../../model/errors.ts";
+import { canonicalJson } from "../../model/json/json.ts";
+import { log } from "../../platform/log.ts";
+import type { HandlerSecrets } from "../../platform/targets.ts";
+import { openVault } from "../../platform/vault.ts";
+import { markAppDeleted, registerApp } from "../../store/registry.ts";
+import { followConfig, refuseStranding, tidy } from "../delivery/cancellations.ts";
+import type { AppInstance } from "../instance.ts";
+import { archiveAddress } from "./configuration.ts";
+
+export interface WriteOptions {
+  admin: boolean;
+  force: boolean;
+  /** The version that the writer read; 0 for an app that must not exist yet. */
+  ifMatch?: number;
+}
+
+/** Writes run one at a time, each on the result of the last, so that two at once lose nothing. */
+function guarded<T>(
+  instance: AppInstance,
+  { ifMatch }: WriteOptions,
+  write: () => Promise<T>,
+  mayCreate = false,
+): Promise<T> {
+  return instance.configLock(() => {
+    const { config } = instance.state;
+    const version = (mayCreate ? config.find() : config.current)?.version ?? 0;
+    if (ifMatch === undefined || ifMatch === version) return write();
+    const message = `If-Match is ${ifMatch}, but the app is at version ${version}. Read it again and redo the change.`;
+    throw new ServiceError("VersionMismatch", message, { version });
+  });
+}
+
+function replace(instance: AppInstance, next: AppConfig, force: boolean): void {
+  instance.transact((backlog, now) => {
+    const old = backlog.config.current;
+    if (!force) refuseStranding(backlog, next.handlers);
+    backlog.config.save(next, now);
+    followConfig(backlog, old, instance.state.sequence.last, now);
+    instance.state.tickets.clear();
+    if (tidy(backlog, now)) backlog.storage.afterCommit(() => instance.alarm.ringBy(now));
+  });
+  log("config_changed", { app: next.id, version: next.version });
+}
+
+async function store(
+  instance: AppInstance,
+  id: string,
+  input: AppInput,
+  options: WriteOptions & { handlerId?: string },
+): Promise<AppDocument> {
+  const current = instance.state.config.find();
+  const { generated, ...revision } = await revise(instance.env, id, current, input, options);
+  if (!current) {
+    const number = await registerApp(instance.env, id, Date.now());
+    instance.write(({ storage, config }) => {
+      storage.migrate();
+      config.save({ id, number, version: 1, ...revision }, Date.now());
+    });
+    log("config_changed", { app: id, version: 1 });
+  } else if (canonicalJson({ ...current, ...revision }) !== canonicalJson(current)) {
+    replace(instance, { ...current, ...revision, version: current.version + 1 }, options.force);
+  }
+  const document = readConfig(instance);
+  for (const handler of document.handlers) handler.secret = generated.get(handler.id);
+  return document;
+}
+
+export function readConfig(instance: AppInstance): AppDocument {
+  return toDocument(instance.state.config.current);
+}
+
+export function putConfig(
+  instance: AppInstance,
+  id: string,
+  input: AppInput,
+  options: WriteOptions,
+): Promise<AppDocument> {
+  // Only the admin creates an app; a key's app may have been deleted since the key was checked.
+  return guarded(instance, options, () => store(instance, id, input, options), options.admin);
+}
+
+export function editHandler(instance: AppInstance, edit: HandlerEdit, options: WriteOptions): Promise<AppDocument> {
+  return guarded(instance, options, () => {
+    const { current } = instance.state.config;
+    return store(instance, current.id, withHandlerEdit(current, edit), { ...options, handlerId: edit.id });
+  });
+}
+
+export function listVersions(
+  instance: AppInstance,
+  below: number,
+  limit: number,
+): { version: number; createdAt: number }[] {
+  return instance.state.config.versions(below, limit);
+}
+
+export function readVersion(instance: AppInstance, version: number): AppDocument {
+  return instance.state.config.version(version);
+}
+
+export function restoreVersion(
+  instance: AppInstance,
+  version: number,
+  options: WriteOptions,
+): Promise<AppDocument & { warnings?: string[] }> {
+  return guarded(instance, options, async () => {
+    const { current } = instance.state.config;
+    const { input, warnings } = withCurrentSecrets(readVersion(instance, version), current);
+    const document = await store(instance, current.id, input, options);
+    // A restore is a new version even when it changes nothing.
+    if (document.version === current.version) replace(instance, { ...current, version: ++document.version }, false);
+    return warnings.length > 0 ? { ...document, warnings } : document;
+  });
+}
+
+async function openSecrets({ env, state }: AppInstance, id: string): Promise<HandlerSecrets> {
+  const { current } = state.config;
+  const { sealed } = findHandler(current.handlers, id);
+  return (await openVault(env)).open(current.id, sealed);
+}
+
+export async function readSecret(instance: AppInstance, id: string): Promise<SecretView> {
+  return toSecretView(await openSecrets(instance, id), Date.now());
+}
+
+export function rotateSecret(
+  instance: AppInstance,
+  id: string,
+  rotation: Rotation,
+  options: WriteOptions,
+): Promise<SecretView & { version: number }> {
+  return guarded(instance, options, async () => {
+    const { current } = instance.state.config;
+    const secrets = rotate(await openSecrets(instance, id), rotation, Date.now());
+    const sealed = await (await openVault(instance.env)).seal(current.id, secrets);
+    const handlers = current.handlers.map((handler) => (handler.id === id ? { ...handler, sealed } : handler));
+    const version = current.version + 1;
+    replace(instance, { ...current, handlers, version }, false);
+    return { ...toSecretView(secrets, Date.now()), version };
+  });
+}
+
+/** The object is emptied at once. The events in D1 are out of reach from then on, and are purged in steps. */
+export function deleteApp(instance: AppInstance, options: WriteOptions): Promise<void> {
+  return guarded(instance, options, () =>
+    instance.archiveLock(async () => {
+      const { current } = instance.state.config;
+      if (!options.force) refuseStranding(instance.backlog, []);
+      instance.write(({ storage, deletedApps }) => {
+        deletedApps.set(String(current.number), archiveAddress(current));
+        storage.eraseApp();
+      });
+      instance.reload();
+      instance.alarm.ringBy(Date.now());
+      log("app_deleted", { app: current.id });
+      // If this fails, the purge does it.
+      await markAppDeleted(instance.env, current.number).catch(() => {});
+    }),
+  );
+}

@@ -1,0 +1,40 @@
+import * as z from "zod";
+import { DELIVERY_STATUSES, TRIGGERS } from "../delivery/stored-event.ts";
+import { anyObject } from "../events/payloads.ts";
+import { count, timeView } from "./views.ts";
+
+export const eventView = z.object({
+  version: z.literal(1),
+  id: z.uuid(),
+  seq: count,
+  type: z.string(),
+  payload: anyObject,
+  context: anyObject,
+  accepted_at: timeView,
+  status: z.enum(["pending", "delivered", "failed", "cancelled"]),
+  deliveries: z.array(
+    z.object({ handler: z.string(), status: z.enum(DELIVERY_STATUSES), next_attempt_at: timeView.nullable() }),
+  ),
+});
+
+export const eventListView = z.object({
+  events: z.array(eventView),
+  next_cursor: z.string().nullable().describe("Null at the end. Before that, a page can be short or even empty"),
+});
+
+const attemptView = z.object({
+  handler: z.string(),
+  number: count,
+  trigger: z.enum(TRIGGERS),
+  started_at: timeView,
+  duration_ms: count,
+  status_code: z.int().nullable(),
+  error: z.string().nullable(),
+  response_body: z.string().nullable(),
+});
+
+export const eventDetailView = eventView.extend({ attempts: z.array(attemptView) });
+
+export type EventView = z.output<typeof eventView>;
+export type EventList = z.output<typeof eventListView>;
+export type EventDetailView = z.output<typeof eventDetailView>;
