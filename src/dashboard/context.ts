@@ -1,6 +1,20 @@
 import type { Context, Hono } from "hono";
 import type { Env } from "../platform/env.ts";
-import type { ApiClient } from "./api-client.ts";
+
+export type Method = "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
+export type Query = Record<string, string | number | boolean | null | undefined>;
+
+export interface CallOptions {
+  query?: Query;
+  body?: unknown;
+  ifMatch?: string;
+}
+
+/** The API as the viewer may use it. A refusal is thrown as a `ServiceError`. */
+export interface ApiClient {
+  get<T>(path: string, query?: Query): Promise<T>;
+  call<T>(method: Method, path: string, options?: CallOptions): Promise<T>;
+}
 
 /** Who is signed in. This only decides what a page offers; the API decides what is allowed. */
 export interface Viewer {

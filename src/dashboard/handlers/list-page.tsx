@@ -1,0 +1,144 @@
+import type { AppDocument } from "../../config/app-config.ts";
+import { findHandler } from "../../config/revise.ts";
+import type { HandlerInput } from "../../config/schema.ts";
+import type { HandlerStats, StatsView } from "../../model/admin/stats-views.ts";
+import { type PageContext, type Pages, param } from "../context.ts";
+import { readConfig, writeConfig } from "../request/api-client.ts";
+import { apiPath, pagePath } from "../request/paths.ts";
+import { redirectWithNotice } from "../request/session.ts";
+import { Card, Empty, Heading, type Html, LinkButton, Table } from "../ui/blocks.tsx";
+import { Action } from "../ui/fields.tsx";
+import { render } from "../ui/layout.tsx";
+import { Chips, Status } from "../ui/values.tsx";
+
+function AddHandler({ c }: { c: PageContext }): Html {
+  return (
+    <LinkButton href={pagePath(c, "new-handler")} primary>
+      Add handler
+    </LinkButton>
+  );
+}
+
+export function NoHandlers({ c }: { c: PageContext }): Html {
+  return (
+    <Card flush>
+      <Empty title="No handlers yet" actions={c.var.viewer.canManage && <AddHandler c={c} />}>
+        A handler is a URL that is asked before an operation, or told after it. Until there is one, every operation is
+        allowed and no event is stored.
+      </Empty>
+    </Card>
+  );
+}
+
+interface RowProps {
+  c: PageContext;
+  config: AppDocument;
+  handler: HandlerInput;
+  stats?: HandlerStats;
+}
+
+function Controls({ c, config: { handlers, version }, handler: { id, enabled } }: RowProps): Html {
+  const path = pagePath(c, "handlers", id);
+  const toggle = enabled ? "Pause" : "Resume";
+  const move = (direction: string, arrow: string, last: HandlerInput | undefined): Html => (
+    <Action
+      to={`${path}/move`}
+      fields={{ direction, version }}
+      label={`Move ${id} ${direction}`}
+      disabled={last?.id === id}
+    >
+      {arrow}
+    </Action>
+  );
+  return (
+    <div class="row">
+      {move("up", "↑", handlers[0])}
+      {move("down", "↓", handlers.at(-1))}
+      <Action to={`${path}/${toggle.toLowerCase()}`} label={`${toggle} ${id}`}>
+        {toggle}
+      </Action>
+      <LinkButton href={`${path}/test`}>Test</LinkButton>
+      <LinkButton href={path}>Edit</LinkButton>
+    </div>
+  );
+}
+
+function HandlerRow(props: RowProps): Html {
+  const { c, handler, stats } = props;
+  return (
+    <tr>
+      <td>
+        <a class="name" href={pagePath(c, "handlers", handler.id)}>
+          {handler.id}
+        </a>
+        <small>{handler.url}</small>
+      </td>
+      <td>{stats && <Status of={stats.health} />}</td>
+      <td>
+        <Chips of={handler.events} />
+      </td>
+      <td>{c.var.viewer.canManage && <Controls {...props} />}</td>
+    </tr>
+  );
+}
+
+async function show(c: PageContext): Promise<Response> {
+  const [config, stats] = await Promise.all([readConfig(c), c.var.api.get<StatsView>(apiPath(c, "stats"))]);
+  const { handlers } = config;
+  return render(
+    c,
+    { title: "Handlers", tab: "Handlers" },
+    <>
+      <Heading
+        title="Handlers"
+        about="BEFORE handlers are asked one at a time, from the top."
+        actions={c.var.viewer.canManage && handlers.length > 0 && <AddHandler c={c} />}
+      />
+      {handlers.length === 0 ? (
+        <NoHandlers c={c} />
+      ) : (
+        <Card flush>
+          <Table columns={["Handler", "Health", "Events", ""]} stacked>
+            {handlers.map((handler) => (
+              <HandlerRow
+                c={c}
+                config={config}
+                handler={handler}
+                stats={stats.handlers.find(({ id }) => id === handler.id)}
+              />
+            ))}
+          </Table>
+        </Card>
+      )}
+    </>,
+  );
+}
+
+async function setEnabled(c: PageContext, enabled: boolean): Promise<Response> {
+  const id = param(c, "id");
+  await writeConfig(c, "PATCH", apiPath(c, "handlers", id), { enabled });
+  const notice = enabled ? `Resumed ${id}.` : `Paused ${id}. It is not asked, and its events wait until you resume it.`;
+  return redirectWithNotice(c, pagePath(c, "handlers"), notice);
+}
+
+async function move(c: PageContext): Promise<Response> {
+  const config = await readConfig(c);
+  const handler = findHandler(config.handlers, param(c, "id"));
+  const from = config.handlers.indexOf(handler);
+  const to = c.var.form.get("direction") === "up" ? Math.max(from - 1, 0) : from + 1;
+  const handlers = config.handlers.toSpliced(from, 1).toSpliced(to, 0, handler);
+  await writeConfig(c, "PUT", apiPath(c), { ...config, handlers });
+  return redirectWithNotice(
+    c,
+    pagePath(c, "handlers"),
+    `${handler.id} is now number ${handlers.indexOf(handler) + 1}.`,
+  );
+}
+
+export function addHandlersPage(pages: Pages): void {
+  const path = "/admin/apps/:app/handlers";
+  pages.get(path, show);
+  pages.post(`${path}/:id/pause`, (c) => setEnabled(c, false));
+  pages.post(`${path}/:id/resume`, (c) => setEnabled(c, true));
+  pages.post(`${path}/:id/move`, move);
+}

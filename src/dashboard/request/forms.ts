@@ -1,0 +1,47 @@
+/** Turns what a form sent into the API's values. Checking them is left to the API. */
+import * as z from "zod";
+import { ServiceError } from "../../model/errors.ts";
+import { idSchema, validate } from "../../model/values/validation.ts";
+import type { PageContext } from "../context.ts";
+
+export function textOf(form: URLSearchParams, name: string): string {
+  return form.get(name)?.trim() ?? "";
+}
+
+/** Text that is no number is passed on, so that the API names the field. */
+export function numberOf(form: URLSearchParams, name: string): number | string | undefined {
+  const text = textOf(form, name);
+  if (text === "") return undefined;
+  return Number.isFinite(Number(text)) ? Number(text) : text;
+}
+
+export function listOf(form: URLSearchParams, name: string): string[] {
+  return form.getAll(name).flatMap((text) => text.split(/[\s,]+/).filter(Boolean));
+}
+
+/** Checked here because it becomes part of a path, where `..` would mean another route. */
+export function idOf(form: URLSearchParams): string {
+  return validate(z.object({ id: idSchema }), { id: textOf(form, "id") }).id;
+}
+
+/** The values that a form starts with. Like a browser, it leaves out a box that is not ticked. */
+export function toForm(values: Record<string, string | number | boolean | null | string[]>): URLSearchParams {
+  const form = new URLSearchParams();
+  for (const [name, value] of Object.entries(values)) {
+    for (const item of [value].flat()) if (item !== null && item !== false) form.append(name, String(item));
+  }
+  return form;
+}
+
+/** The handler of a form's POST. If `action` is refused, `showAgain` gives the form back with all that was typed. */
+export function submit(
+  action: (c: PageContext) => Promise<Response>,
+  showAgain: (c: PageContext, refusal: ServiceError) => Promise<Response>,
+): (c: PageContext) => Promise<Response> {
+  return (c) =>
+    action(c).catch((error: unknown) => {
+      // That refusal is a question, which the error page asks.
+      if (!(error instanceof ServiceError) || error.reason === "OpenDeliveries") throw error;
+      return showAgain(c, error);
+    });
+}
