@@ -12,7 +12,7 @@ export interface Handler extends Omit<HandlerInput, "secret" | "headers"> {
   sealed: string;
 }
 
-export type Settings = Required<Omit<AppInput, "handlers" | "version">>;
+export type Settings = Required<Omit<AppInput, "handlers" | "version" | "warnings">>;
 
 /** An app's configuration as it is stored. */
 export interface AppConfig {

@@ -4,12 +4,13 @@ import { handlerKey } from "../model/delivery/stored-event.ts";
 import { invalid, ServiceError } from "../model/errors.ts";
 import { MAX_CONFIG_BYTES, MAX_HANDLERS } from "../model/limits.ts";
 import { byteLength } from "../model/values/bytes.ts";
-import { allowsLoopback, databaseNames, type Env, findDatabase } from "../platform/env.ts";
+import { allowsLoopback, type Env } from "../platform/env.ts";
 import { openVault } from "../platform/vault.ts";
 import { type AppConfig, type AppDocument, type Handler, type Settings, toDocument } from "./app-config.ts";
 import { checkRules } from "./rules.ts";
 import type { AppInput, HandlerInput, HandlerPatch } from "./schema.ts";
 import { findHeaderName, keepsSecrets, sealSecrets } from "./secrets.ts";
+import { resolveSettings } from "./settings.ts";
 
 export type HandlerEdit =
   | { kind: "put"; id: string; handler: HandlerInput }
@@ -59,28 +60,8 @@ export function withCurrentSecrets(past: AppDocument, current: AppConfig): { inp
     });
     return { ...handler, headers: Object.fromEntries(headers) };
   });
-  return { input: { ...past, handlers }, warnings };
-}
-
-function resolveSettings(env: Env, input: AppInput, current: Settings | undefined, admin: boolean): Settings {
-  const { handlers: _handlers, version: _version, ...given } = input;
-  const bindings = given.bindings ?? (admin ? [] : (current?.bindings ?? []));
-  const database = given.database ?? current?.database ?? "DB";
-  const changed = {
-    bindings: String(bindings) !== String(current?.bindings),
-    database: database !== current?.database,
-  };
-  for (const field of ["bindings", "database"] as const) {
-    if (admin || !changed[field]) continue;
-    throw new ServiceError("AccessDenied", `${field}: only ADMIN_TOKEN may change it`, { field });
-  }
-  if (changed.database && (current || !findDatabase(env, database))) {
-    const message = current
-      ? `is fixed when the app is created, and stays ${current.database}`
-      : `the Worker has no D1 binding ${database}; it has ${databaseNames(env).join(", ")}`;
-    throw invalid("InvalidConfig", [{ path: "database", message }]);
-  }
-  return { ...given, bindings, database };
+  const { database, spare_databases } = current.settings;
+  return { input: { ...past, handlers, database, spare_databases }, warnings };
 }
 
 export async function revise(

@@ -12,8 +12,16 @@ export const guardedWrite = {
 } as const;
 
 export function writeOptions(call: { request: Request; bearer?: Bearer; query: { force?: boolean } }): WriteOptions {
-  return { admin: call.bearer?.admin === true, force: call.query.force === true, ifMatch: readIfMatch(call.request) };
+  const { bearer, query, request } = call;
+  const keyHash = bearer?.admin === false ? bearer.keyHash : undefined;
+  return { admin: bearer?.admin === true, keyHash, force: query.force === true, ifMatch: readIfMatch(request) };
 }
 
-export const appView = appSchema.extend({ version: z.int() }).meta({ id: "App" });
-export const handlerView = handlerSchema.extend({ version: z.int() }).meta({ id: "Handler" });
+export const warningsView = z
+  .array(z.string())
+  .optional()
+  .describe("What a write has accepted but may not be meant; left out when there is nothing");
+const answerFields = { version: z.int().describe("Rises with each change"), warnings: warningsView };
+
+export const appView = appSchema.extend(answerFields).meta({ id: "App" });
+export const handlerView = handlerSchema.extend(answerFields).meta({ id: "Handler" });

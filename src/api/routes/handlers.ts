@@ -21,12 +21,12 @@ function handlerOf({ handlers, version }: AppDocument, id: string): z.output<typ
   return { ...findHandler(handlers, id), version };
 }
 
-/** The body without `version`, and with the id of the path. */
-function addressedTo<Body extends { id?: string; version?: unknown }>(
+/** The body without what an answer adds, and with the id of the path. */
+function addressedTo<Body extends { id?: string; version?: unknown; warnings?: unknown }>(
   id: string,
   body: Body,
-): Omit<Body, "version"> & { id: string } {
-  const { version: _version, ...fields } = body;
+): Omit<Body, "version" | "warnings"> & { id: string } {
+  const { version: _version, warnings: _warnings, ...fields } = body;
   if ((body.id ?? id) === id) return { ...fields, id };
   throw invalid("InvalidConfig", [
     { path: "id", message: `must be "${id}", as in the path; a handler cannot be renamed` },

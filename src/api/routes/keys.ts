@@ -1,12 +1,28 @@
 import * as z from "zod";
 import { callApp } from "../../app/client.ts";
-import { SCOPES } from "../../model/admin/scopes.ts";
+import { type AppKey, SCOPES } from "../../model/admin/scopes.ts";
 import { timeView } from "../../model/admin/views.ts";
 import { newAppKey } from "../auth.ts";
 import { type Api, addRoute, appParams } from "../route.ts";
 
-const scopesSchema = z.array(z.enum(SCOPES)).min(1);
-const keyView = z.object({ id: z.uuid(), scopes: scopesSchema, created_at: timeView });
+const scopesSchema = z
+  .array(z.enum(SCOPES))
+  .min(1)
+  .describe(
+    "`publish` for the two calls; `read` for every GET but secrets and keys; `manage` for `read` and all writes",
+  );
+const nameSchema = z.string().trim().max(100).nullable().describe("What the key is for");
+const keyView = z.object({
+  id: z.uuid(),
+  name: nameSchema,
+  scopes: scopesSchema,
+  created_at: timeView,
+  last_used_at: timeView.nullable().describe("The start of the hour in which the key was last used"),
+});
+
+function toKeyView({ id, name = null, scopes, created_at, last_used_at }: AppKey): z.output<typeof keyView> {
+  return { id, name, scopes, created_at, last_used_at: last_used_at ?? null };
+}
 
 export function addKeyRoutes(api: Api): void {
   addRoute(api, {
@@ -16,12 +32,12 @@ export function addKeyRoutes(api: Api): void {
     summary: "Create a key for the app; it is shown only here",
     access: "admin",
     params: appParams,
-    body: z.strictObject({ scopes: scopesSchema }),
+    body: z.strictObject({ scopes: scopesSchema, name: nameSchema.optional() }),
     status: 201,
     answer: keyView.extend({ key: z.string() }),
     async handle({ env, params, body }) {
       const { key, hash } = await newAppKey(params.app);
-      return { ...(await callApp(env, params.app, "addKey", hash, body.scopes)), key };
+      return { ...toKeyView(await callApp(env, params.app, "addKey", hash, body.scopes, body.name || null)), key };
     },
   });
 
@@ -33,7 +49,7 @@ export function addKeyRoutes(api: Api): void {
     access: "admin",
     params: appParams,
     answer: z.object({ keys: z.array(keyView) }),
-    handle: async ({ env, params }) => ({ keys: await callApp(env, params.app, "listKeys") }),
+    handle: async ({ env, params }) => ({ keys: (await callApp(env, params.app, "listKeys")).map(toKeyView) }),
   });
 
   addRoute(api, {

@@ -18,14 +18,24 @@ export function addVersionRoutes(api: Api): void {
     params: appParams,
     query: z.strictObject(pageFields),
     answer: z.object({
-      versions: z.array(z.object({ version: z.int(), created_at: timeView })),
+      versions: z.array(
+        z.object({
+          version: z.int(),
+          created_at: timeView,
+          actor: z.string().nullable().describe("`admin`, `service` or a key's id; null if it was not recorded"),
+        }),
+      ),
       next_cursor: nextCursorView,
     }),
     async handle({ env, params, query: { cursor, limit } }) {
       const below = Number(fromCursor("versions", cursor) ?? Number.MAX_SAFE_INTEGER);
       const found = await callApp(env, params.app, "listVersions", below, limit);
       const last = found.at(-1)?.version ?? 1;
-      const versions = found.map(({ version, createdAt }) => ({ version, created_at: isoTime(createdAt) }));
+      const versions = found.map(({ version, createdAt, actor = null }) => ({
+        version,
+        created_at: isoTime(createdAt),
+        actor,
+      }));
       return { versions, next_cursor: toCursor("versions", last > 1 ? last : null) };
     },
   });
@@ -49,7 +59,7 @@ export function addVersionRoutes(api: Api): void {
     access: "manage",
     params: versionParams,
     ...guardedWrite,
-    answer: appView.extend({ warnings: z.array(z.string()).optional() }).meta({ id: "RestoredApp" }),
+    answer: appView.extend({}).meta({ id: "RestoredApp" }),
     handle: (call) => callApp(call.env, call.params.app, "restoreVersion", call.params.n, writeOptions(call)),
   });
 }

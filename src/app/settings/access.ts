@@ -12,9 +12,9 @@ export function listKeys({ state }: AppInstance): AppKey[] {
   return state.keys.list();
 }
 
-export function addKey({ state }: AppInstance, hash: string, scopes: Scope[]): AppKey {
+export function addKey({ state }: AppInstance, hash: string, scopes: Scope[], name: string | null = null): AppKey {
   void state.config.current;
-  return state.keys.add(hash, scopes, Date.now());
+  return state.keys.add(hash, scopes, name, Date.now());
 }
 
 export function removeKey({ state }: AppInstance, id: string): void {

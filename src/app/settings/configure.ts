@@ -12,9 +12,12 @@ import { markAppDeleted, registerApp } from "../../store/registry.ts";
 import { followConfig, refuseStranding, tidy } from "../delivery/cancellations.ts";
 import type { AppInstance } from "../instance.ts";
 import { archiveAddress } from "./configuration.ts";
+import { findVersion, saveVersion } from "./history.ts";
 
 export interface WriteOptions {
   admin: boolean;
+  /** Of the key that writes. A Worker of release 1 does not send it. */
+  keyHash?: string;
   force: boolean;
   /** The version that the writer read; 0 for an app that must not exist yet. */
   ifMatch?: number;
@@ -36,13 +39,17 @@ function guarded<T>(
   });
 }
 
-function replace(instance: AppInstance, next: AppConfig, force: boolean): void {
+function actorOf({ state }: AppInstance, { admin, keyHash }: WriteOptions): string | null {
+  if (admin) return "admin";
+  return keyHash === undefined ? null : state.keys.idOf(keyHash);
+}
+
+function replace(instance: AppInstance, next: AppConfig, actor: string | null, force = false): void {
   instance.transact((backlog, now) => {
     const old = backlog.config.current;
     if (!force) refuseStranding(backlog, next.handlers);
-    backlog.config.save(next, now);
+    saveVersion(instance.state, next, actor, now);
     followConfig(backlog, old, instance.state.sequence.last, now);
-    instance.state.tickets.clear();
     if (tidy(backlog, now)) backlog.storage.afterCommit(() => instance.alarm.ringBy(now));
   });
   log("config_changed", { app: next.id, version: next.version });
@@ -58,13 +65,18 @@ async function store(
   const { generated, ...revision } = await revise(instance.env, id, current, input, options);
   if (!current) {
     const number = await registerApp(instance.env, id, Date.now());
-    instance.write(({ storage, config }) => {
-      storage.migrate();
-      config.save({ id, number, version: 1, ...revision }, Date.now());
+    instance.write((state) => {
+      state.storage.migrate();
+      saveVersion(state, { id, number, version: 1, ...revision }, "admin", Date.now());
     });
     log("config_changed", { app: id, version: 1 });
   } else if (canonicalJson({ ...current, ...revision }) !== canonicalJson(current)) {
-    replace(instance, { ...current, ...revision, version: current.version + 1 }, options.force);
+    replace(
+      instance,
+      { ...current, ...revision, version: current.version + 1 },
+      actorOf(instance, options),
+      options.force,
+    );
   }
   const document = readConfig(instance);
   for (const handler of document.handlers) handler.secret = generated.get(handler.id);
@@ -92,16 +104,23 @@ export function editHandler(instance: AppInstance, edit: HandlerEdit, options: W
   });
 }
 
-export function listVersions(
-  instance: AppInstance,
-  below: number,
-  limit: number,
-): { version: number; createdAt: number }[] {
-  return instance.state.config.versions(below, limit);
+/** Disables a handler that has answered 410, if it still asks for that. True if this call disabled it. */
+export function disableHandler(instance: AppInstance, key: string): Promise<boolean> {
+  return instance.configLock(async () => {
+    const { config } = instance.state;
+    const gone = config.handler(key);
+    if (!gone?.enabled || !gone.disable_on_gone) return false;
+    const { current } = config;
+    const handlers = current.handlers.map((handler) => (handler === gone ? { ...gone, enabled: false } : handler));
+    replace(instance, { ...current, handlers, version: current.version + 1 }, "service");
+    return true;
+  });
 }
 
+export { listVersions } from "./history.ts";
+
 export function readVersion(instance: AppInstance, version: number): AppDocument {
-  return instance.state.config.version(version);
+  return findVersion(instance.state, version);
 }
 
 export function restoreVersion(
@@ -114,7 +133,8 @@ export function restoreVersion(
     const { input, warnings } = withCurrentSecrets(readVersion(instance, version), current);
     const document = await store(instance, current.id, input, options);
     // A restore is a new version even when it changes nothing.
-    if (document.version === current.version) replace(instance, { ...current, version: ++document.version }, false);
+    if (document.version === current.version)
+      replace(instance, { ...current, version: ++document.version }, actorOf(instance, options));
     return warnings.length > 0 ? { ...document, warnings } : document;
   });
 }
@@ -141,15 +161,16 @@ export function rotateSecret(
     const sealed = await (await openVault(instance.env)).seal(current.id, secrets);
     const handlers = current.handlers.map((handler) => (handler.id === id ? { ...handler, sealed } : handler));
     const version = current.version + 1;
-    replace(instance, { ...current, handlers, version }, false);
+    replace(instance, { ...current, handlers, version }, actorOf(instance, options));
     return { ...toSecretView(secrets, Date.now()), version };
   });
 }
 
 /** The object is emptied at once. The events in D1 are out of reach from then on, and are purged in steps. */
-export function deleteApp(instance: AppInstance, options: WriteOptions): Promise<void> {
-  return guarded(instance, options, () =>
-    instance.archiveLock(async () => {
+export async function deleteApp(instance: AppInstance, options: WriteOptions): Promise<void> {
+  // The archive's lock comes first: it may be held for as long as D1 hangs, and other writes must go on meanwhile.
+  const deleted = await instance.archiveLock(() =>
+    guarded(instance, options, async () => {
       const { current } = instance.state.config;
       if (!options.force) refuseStranding(instance.backlog, []);
       instance.write(({ storage, deletedApps }) => {
@@ -158,9 +179,10 @@ export function deleteApp(instance: AppInstance, options: WriteOptions): Promise
       });
       instance.reload();
       instance.alarm.ringBy(Date.now());
-      log("app_deleted", { app: current.id });
-      // If this fails, the purge does it.
-      await markAppDeleted(instance.env, current.number).catch(() => {});
+      return current;
     }),
   );
+  log("app_deleted", { app: deleted.id });
+  // If this fails, the purge does it.
+  await markAppDeleted(instance.env, deleted.number).catch(() => {});
 }

@@ -7,6 +7,9 @@ export interface AppKey {
   id: string;
   scopes: Scope[];
   created_at: string;
+  name?: string | null;
+  /** The start of the hour. */
+  last_used_at?: string;
 }
 
 export function invalidToken(): ServiceError {
