@@ -1,7 +1,7 @@
 /** `authhooks/client`: what an auth service imports. It runs on Workers and on Node 20 or later. */
 export type { Mutations } from "../model/events/mutations.ts";
-export { type Client, createClient } from "./client/create-client.ts";
+export { type Client, type ClientOptions, createClient } from "./client/create-client.ts";
 export { WebhookError } from "./client/error.ts";
 export type { EventToSend, Operation } from "./client/operation.ts";
 export { createOutbox, type Outbox } from "./client/outbox.ts";
-export type { ClientOptions, WebhooksBinding } from "./client/transport.ts";
+export type { WebhooksBinding } from "./client/transport.ts";

@@ -1,8 +1,34 @@
 import type { Accepted, AfterCall, Allowed, BeforeCall, CallContext } from "../../model/calls/calls.ts";
 import { applyMutations } from "../../model/events/mutations.ts";
-import type { WebhookError } from "./error.ts";
+import { checkSendable, WebhookError } from "./error.ts";
+import { log } from "./log.ts";
 import type { Transport } from "./transport.ts";
 
+export interface CallOptions {
+  /** How long `before()` waits for the verdict before it throws. 65,000 unless given. */
+  timeoutMs?: number;
+  /**
+   * What `before()` does when the service cannot be reached or answers 503: throw (`"deny"`, the default), or log
+   * `before_call_skipped` and go on unchecked (`"allow"`). A denial, a failed handler, any 4xx and `timeoutMs`
+   * running out always throw.
+   */
+  onUnavailable?: "deny" | "allow";
+}
+
+/** The two calls, untyped: `createClient` gives them the types of `Client`. */
+export interface Calls {
+  app: string;
+  before(call: BeforeCall): Promise<Omit<Allowed, "is_allowed">>;
+  after(call: AfterCall): Promise<Accepted>;
+}
+
+/** An app may give its BEFORE handlers 60 s, and the service's verdict should come first. */
+const BEFORE_TIMEOUT_MS = 65_000;
+/** A longer timer fires at once. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
+const FIRST_TRY_MS = 10_000;
+/** Within the 30 s of `waitUntil`, so that a failure is still logged. */
+const ALL_TRIES_MS = 25_000;
 const RETRY_WAITS_MS = [250, 1000];
 
 /** Fixes the time now, so that neither a retry nor a late relay changes it. */
@@ -10,24 +36,51 @@ export function stamped(context: CallContext | null | undefined): CallContext {
   return { ...context, timestamp: context?.timestamp ?? Math.floor(Date.now() / 1000) };
 }
 
-/** Never repeated: a user is waiting, and handlers may already have run. */
-export async function callBefore(transport: Transport, call: BeforeCall): Promise<Omit<Allowed, "is_allowed">> {
-  const { mutations } = (await transport("before", call)) as unknown as Allowed;
-  // Not the echoed payload: over HTTP its dates have become text.
-  return { payload: applyMutations(call.type, call.payload, mutations), mutations };
-}
+export function createCalls(options: CallOptions & { app: string }, transport: Transport): Calls {
+  const { app, timeoutMs = BEFORE_TIMEOUT_MS, onUnavailable = "deny" } = options;
+  if (typeof timeoutMs !== "number" || !(timeoutMs > 0 && timeoutMs <= MAX_TIMER_MS)) {
+    throw new TypeError("createClient: timeoutMs must be a positive number of milliseconds.");
+  }
+  if (onUnavailable !== "deny" && onUnavailable !== "allow") {
+    throw new TypeError('createClient: onUnavailable must be "deny" or "allow".');
+  }
 
-export async function callAfter(transport: Transport, given: AfterCall): Promise<Accepted> {
-  const idempotency_key = given.idempotency_key ?? crypto.randomUUID();
-  const call = { ...given, context: stamped(given.context), idempotency_key };
-  for (let tries = 0; ; tries++) {
-    try {
-      const { events, duplicate, warnings } = (await transport("after", call)) as unknown as Accepted;
-      return { events, duplicate, warnings };
-    } catch (error) {
+  /** Never repeated: a user is waiting, and handlers may already have run. */
+  async function before(call: BeforeCall): Promise<Omit<Allowed, "is_allowed">> {
+    checkSendable(call);
+    const outcome = await transport("before", call, timeoutMs);
+    if (!outcome.ok) {
+      if (!outcome.outage || onUnavailable !== "allow") throw outcome.error;
+      log("before_call_skipped", { app, type: call.type, cause: outcome.error.message });
+      return { payload: call.payload, mutations: {} };
+    }
+    const { mutations } = outcome.body as unknown as Allowed;
+    // Not the echoed payload: over HTTP its dates have become text.
+    return { payload: applyMutations(call.type, call.payload, mutations), mutations };
+  }
+
+  async function after(given: AfterCall): Promise<Accepted> {
+    const idempotency_key = given.idempotency_key ?? crypto.randomUUID();
+    const call = { ...given, context: stamped(given.context), idempotency_key };
+    checkSendable(call);
+    const deadline = Date.now() + ALL_TRIES_MS;
+    let unconfirmed = false;
+    for (let tries = 0; ; tries++) {
+      // A repeat gets all the time that is left, so that a slow service can still confirm the call.
+      const outcome = await transport("after", call, tries === 0 ? FIRST_TRY_MS : deadline - Date.now());
+      if (outcome.ok) {
+        const { events, duplicate, warnings } = outcome.body as unknown as Accepted;
+        return { events, duplicate, warnings };
+      }
+      const { error } = outcome;
+      unconfirmed ||= error.unconfirmed;
       const waitMs = RETRY_WAITS_MS[tries];
-      if (waitMs === undefined || (error as WebhookError).status !== 503) throw error;
+      if (waitMs === undefined || error.status !== 503 || Date.now() + 2 * waitMs >= deadline) {
+        throw new WebhookError(error, { cause: error.cause, unconfirmed });
+      }
       await new Promise((resolve) => setTimeout(resolve, waitMs * (1 + Math.random() / 2)));
     }
   }
+
+  return { app, before, after };
 }

@@ -1,9 +1,11 @@
-import type { Accepted, AfterCall, BeforeCall, CallContext } from "../../model/calls/calls.ts";
+import type { Accepted, CallContext } from "../../model/calls/calls.ts";
 import type { Mutations } from "../../model/events/mutations.ts";
 import type { BeforeTypes, Mutated, NoCustomEvents, SentPayloads } from "../events.ts";
-import { callAfter, callBefore } from "./calls.ts";
+import { type CallOptions, createCalls } from "./calls.ts";
 import { type EventToSend, type Operation, RunningOperation } from "./operation.ts";
-import { type ClientOptions, createTransport } from "./transport.ts";
+import { type Connection, createTransport } from "./transport.ts";
+
+export type ClientOptions = Connection & CallOptions;
 
 /** An app's side of the service. `Custom` maps the app's own `event_types` to their payloads. */
 export interface Client<Custom = NoCustomEvents> {
@@ -25,8 +27,8 @@ export interface Client<Custom = NoCustomEvents> {
   }): Promise<{ payload: Mutated<Type, Payload>; mutations: Mutations }>;
 
   /**
-   * Stores the events of one committed operation. While the service is unavailable it tries three times under one
-   * idempotency key (a random one unless given), then throws a `WebhookError`.
+   * Stores the events of one committed operation. While the service is unavailable it tries up to three times in
+   * 25 s, under one idempotency key (a random one unless given), then throws a `WebhookError`.
    *
    * @example
    * await hooks.after({ events: [{ type: "after_user_create", payload: { user, identities } }] });
@@ -46,13 +48,7 @@ export interface Client<Custom = NoCustomEvents> {
  * const remote = createClient<{ "org.created": { name: string } }>({ app: "shop", url, key });
  */
 export function createClient<Custom = NoCustomEvents>(options: ClientOptions): Client<Custom> {
-  const { app } = options;
-  const transport = createTransport(options);
-  const client = {
-    app,
-    operation: (context?: CallContext) => new RunningOperation(app, transport, context),
-    before: (call: BeforeCall) => callBefore(transport, call),
-    after: (call: AfterCall) => callAfter(transport, call),
-  };
+  const calls = createCalls(options, createTransport(options));
+  const client = { ...calls, operation: (context?: CallContext) => new RunningOperation(calls, context) };
   return client as unknown as Client<Custom>;
 }

@@ -23,11 +23,17 @@ export class WebhookError extends Error {
   readonly status: number;
   /** The service's `error` object. */
   readonly error: ErrorBody;
+  /** The call went out and no answer of the service came back, so an `after()` may have been stored all the same. */
+  readonly unconfirmed: boolean;
 
-  constructor({ status, error }: Pick<Failure, "status" | "error">, options?: { cause?: unknown }) {
+  constructor(
+    { status, error }: Pick<Failure, "status" | "error">,
+    options?: { cause?: unknown; unconfirmed?: boolean },
+  ) {
     super(error.message, options);
     this.status = status;
     this.error = error;
+    this.unconfirmed = options?.unconfirmed ?? false;
   }
 
   /** Why handlers denied the operation, in either `error_format`. Empty if this is no denial. */
@@ -50,11 +56,6 @@ export class WebhookError extends Error {
 
 export function messageOf(error: unknown): string {
   return String(error instanceof Error ? error.message : error).slice(0, 1000);
-}
-
-export function unanswered(what: string, cause?: unknown): WebhookError {
-  const failure = new ServiceError("TemporarilyUnavailable", `The webhook service ${what}`).toFailure();
-  return new WebhookError(failure, { cause });
 }
 
 /** Refuses what the service would over RPC. Written out as JSON, a `NaN` or a `Map` would be lost unseen. */

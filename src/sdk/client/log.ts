@@ -1,6 +1,8 @@
 /** What the client logs in the caller's Worker. Alerts match on these, so a released one is never renamed. */
 const LEVELS = {
   after_call_lost: "error",
+  after_call_unconfirmed: "error",
+  before_call_skipped: "error",
   outbox_row_set_aside: "error",
   outbox_relay_failed: "error",
   outbox_row_postponed: "warn",

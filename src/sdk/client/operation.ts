@@ -3,10 +3,9 @@ import { BUILT_IN_TYPES } from "../../model/events/event-types.ts";
 import { applyMutations, type Mutations, resultingUser } from "../../model/events/mutations.ts";
 import type { JsonObject } from "../../model/json/json.ts";
 import type { AfterTypes, BeforeTypes, Mutated, NoCustomEvents, Open, SentPayloads } from "../events.ts";
-import { callAfter, callBefore, stamped } from "./calls.ts";
-import { checkSendable, messageOf } from "./error.ts";
+import { type Calls, stamped } from "./calls.ts";
+import { checkSendable, messageOf, WebhookError } from "./error.ts";
 import { log } from "./log.ts";
-import type { Transport } from "./transport.ts";
 
 /** One AFTER event, its payload typed by its `type`. */
 export type EventToSend<Custom = NoCustomEvents> = {
@@ -49,7 +48,8 @@ export interface Operation<Custom = NoCustomEvents> {
 
   /**
    * Runs `save`, which throws if it did not commit, and only then sends the AFTER events. If they cannot be sent,
-   * it logs `after_call_lost` and still gives the result of `save`. An outbox closes that gap.
+   * it logs `after_call_lost`, or `after_call_unconfirmed` if they may have arrived, and still gives the result of
+   * `save`. An outbox closes that gap.
    */
   commit<Result>(save: () => Result | Promise<Result>): Promise<Result>;
 
@@ -70,8 +70,7 @@ export function userIdOf({ type, payload }: AfterEvent): string | undefined {
 
 /** Untyped inside: `createClient` gives it the types of `Operation`. */
 export class RunningOperation {
-  readonly #app: string;
-  readonly #transport: Transport;
+  readonly #calls: Calls;
   readonly #context: CallContext;
   readonly #idempotencyKey = crypto.randomUUID();
   readonly #events: AfterEvent[] = [];
@@ -81,9 +80,8 @@ export class RunningOperation {
   #failure: unknown;
   #committing = false;
 
-  constructor(app: string, transport: Transport, context: CallContext | undefined) {
-    this.#app = app;
-    this.#transport = transport;
+  constructor(calls: Calls, context: CallContext | undefined) {
+    this.#calls = calls;
     this.#context = snapshot(stamped(context));
   }
 
@@ -98,7 +96,7 @@ export class RunningOperation {
       const payload = snapshot(given);
       this.#adoptUser(type, payload);
       const call = { type, payload: this.#mutated(type, payload), context: this.#context };
-      const { mutations } = await callBefore(this.#transport, call);
+      const { mutations } = await this.#calls.before(call);
       this.#mutations = { ...this.#mutations, ...mutations };
       this.#state = "open";
       // A custom type may have no AFTER twin, and an unknown type would get the whole call refused.
@@ -122,10 +120,11 @@ export class RunningOperation {
     const result = await save();
     try {
       const call = this.afterCall();
-      if (call.events.length > 0) await callAfter(this.#transport, call);
+      if (call.events.length > 0) await this.#calls.after(call);
     } catch (error) {
       const types = this.#events.map(({ type }) => type).join(" ");
-      log("after_call_lost", { app: this.#app, types, user_id: this.#userId ?? "", cause: messageOf(error) });
+      const message = error instanceof WebhookError && error.unconfirmed ? "after_call_unconfirmed" : "after_call_lost";
+      log(message, { app: this.#calls.app, types, user_id: this.#userId ?? "", cause: messageOf(error) });
     }
     return result;
   }

@@ -1,15 +1,9 @@
 import type { AfterCall } from "../../model/calls/calls.ts";
 import type { NoCustomEvents } from "../events.ts";
 import type { Client } from "./create-client.ts";
-import { checkSendable, messageOf, WebhookError } from "./error.ts";
-import { log } from "./log.ts";
-import { type Operation, userIdOf } from "./operation.ts";
-import { createRowCodec, UnreadableRow } from "./outbox-row.ts";
-
-/** A request may make 32 calls over service bindings, retries included, and 50 D1 queries on the free plan. */
-const ROWS_PER_CRON = 20;
-const ROWS_PER_COMMIT = 5;
-const FAILURES_PER_RELAY = 2;
+import type { Operation } from "./operation.ts";
+import { createRelay, type OutboxStore, type Relayed, type StoredRow } from "./outbox-relay.ts";
+import { keySealer, subjectOf, toRow } from "./outbox-row.ts";
 
 const INSERT = "INSERT INTO authhooks_outbox (app, subject, call) VALUES (?, ?, ?)";
 const WAITING = "FROM authhooks_outbox WHERE app = ? AND refusal IS NULL";
@@ -29,18 +23,6 @@ interface Database<Statement extends Query> {
   prepare(sql: string): { bind(...values: unknown[]): Statement };
 }
 
-interface Row {
-  id: number;
-  call: string;
-}
-
-/** How many rows a relay sent, set aside for good, and tried in vain. */
-interface Relayed {
-  sent: number;
-  setAside: number;
-  postponed: number;
-}
-
 /** The table `authhooks_outbox` in the caller's own D1 database. */
 export interface Outbox<Statement, Custom = NoCustomEvents> {
   /** The statement that stores the operation's AFTER events. Put it in the batch that commits the operation. */
@@ -56,11 +38,21 @@ export interface Outbox<Statement, Custom = NoCustomEvents> {
   relayAll(options?: { limit?: number }): Promise<Relayed>;
 }
 
-/** The rows of one subject go out in the order of their commits, or an old `user_sync` would get the higher `seq`. */
-function subjectOf({ events, idempotency_key }: AfterCall): string {
-  const keys = events.map(userIdOf);
-  keys.push(...events.map(({ ordering_key, payload }) => ordering_key ?? (payload?.identity_id as string | undefined)));
-  return keys.find((key) => typeof key === "string") ?? String(idempotency_key);
+function d1Store(db: Database<Query>, app: string): OutboxStore<StoredRow & { id: number }> {
+  async function query<Result>(sql: string, ...values: unknown[]): Promise<Result[]> {
+    const statement = db.prepare(sql).bind(...values);
+    return (await statement.all()).results as Result[];
+  }
+
+  return {
+    async nextSubjects(limit) {
+      return (await query<{ subject: string }>(NEXT_SUBJECTS, app, limit)).map(({ subject }) => subject);
+    },
+    rowsOf: (subject, limit) => query(ROWS_OF_SUBJECT, app, subject, limit),
+    remove: ({ id }) => query(DELETE, id),
+    setAside: ({ id }, cause) => query(SET_ASIDE, cause, id),
+    postpone: ({ id }) => query(POSTPONE, id),
+  };
 }
 
 /**
@@ -84,67 +76,18 @@ export function createOutbox<Statement extends Query, Custom = NoCustomEvents>(
   db: Database<Statement>,
   options: { encryptionKey?: string } = {},
 ): Outbox<Statement, Custom> {
-  const { app } = client;
-  const codec = createRowCodec(options.encryptionKey);
+  const sealer = keySealer(options.encryptionKey);
+  const relay = createRelay(client, d1Store(db, client.app), sealer);
   const callOf = (operation: Operation<Custom>): AfterCall => operation.afterCall() as AfterCall;
-
-  async function query<Result>(sql: string, ...values: unknown[]): Promise<Result[]> {
-    const statement = db.prepare(sql).bind(...values);
-    return (await statement.all()).results as Result[];
-  }
-
-  /** Two relays may send one row at once. Its idempotency key makes that harmless. */
-  async function send({ id, call }: Row): Promise<keyof Relayed> {
-    try {
-      await client.after((await codec.read(call)) as never);
-    } catch (error) {
-      const forGood = error instanceof UnreadableRow || (error instanceof WebhookError && error.permanent);
-      const cause = messageOf(error);
-      log(forGood ? "outbox_row_set_aside" : "outbox_row_postponed", { app, row: id, cause });
-      await (forGood ? query(SET_ASIDE, cause, id) : query(POSTPONE, id));
-      return forGood ? "setAside" : "postponed";
-    }
-    await query(DELETE, id);
-    return "sent";
-  }
-
-  async function relaySubjects(subjects: string[], limit: number, relayed: Relayed): Promise<void> {
-    for (const subject of subjects) {
-      const room = limit - relayed.sent - relayed.setAside - relayed.postponed;
-      if (room <= 0 || relayed.postponed >= FAILURES_PER_RELAY) return;
-      for (const row of await query<Row>(ROWS_OF_SUBJECT, app, subject, room)) {
-        const outcome = await send(row);
-        relayed[outcome]++;
-        if (outcome === "postponed") break;
-      }
-    }
-  }
 
   return {
     async statement(operation) {
       const call = callOf(operation);
       if (call.events.length === 0) return db.prepare("SELECT 1").bind();
-      checkSendable(call);
-      return db.prepare(INSERT).bind(app, subjectOf(call), await codec.write(call));
+      const row = await toRow(call, sealer);
+      return db.prepare(INSERT).bind(client.app, row.subject, row.call);
     },
-
-    async relay(operation) {
-      const relayed = { sent: 0, setAside: 0, postponed: 0 };
-      try {
-        await relaySubjects([subjectOf(callOf(operation))], ROWS_PER_COMMIT, relayed);
-      } catch (error) {
-        log("outbox_relay_failed", { app, cause: messageOf(error) });
-      }
-      return relayed;
-    },
-
-    async relayAll({ limit = ROWS_PER_CRON } = {}) {
-      if (!Number.isInteger(limit) || limit < 1) throw new TypeError("relayAll: limit must be a positive integer.");
-      const relayed = { sent: 0, setAside: 0, postponed: 0 };
-      const rows = await query<{ subject: string }>(NEXT_SUBJECTS, app, limit);
-      const subjects = rows.map(({ subject }) => subject);
-      await relaySubjects(subjects, limit, relayed);
-      return relayed;
-    },
+    relay: (operation) => relay.relaySubject(() => subjectOf(callOf(operation))),
+    relayAll: relay.relayAll,
   };
 }

@@ -1,7 +1,6 @@
 import type { AfterCall, AfterResult, BeforeCall, BeforeResult } from "../../model/calls/calls.ts";
-import type { ErrorBody } from "../../model/errors.ts";
-import { isJsonObject, type JsonObject, parseJson, stringifyJson } from "../../model/json/json.ts";
-import { checkSendable, messageOf, unanswered, WebhookError } from "./error.ts";
+import { parseJson, stringifyJson } from "../../model/json/json.ts";
+import { type Answer, judgeAnswer, judgeThrown, type Method, type Outcome, timedOut } from "./outcome.ts";
 
 /**
  * A service binding to the entrypoint `Webhooks`.
@@ -30,24 +29,33 @@ interface OverHttp {
   fetch?: (url: string, init: RequestInit) => Promise<Response>;
 }
 
-export type ClientOptions = OverBinding | OverHttp;
+export type Connection = OverBinding | OverHttp;
 
-type Method = "before" | "after";
-type Exchange = (method: Method, call: object, signal: AbortSignal) => Promise<{ answer: unknown; status?: number }>;
+/** Makes one call, and never throws. */
+export type Transport = (method: Method, call: object, limitMs: number) => Promise<Outcome>;
 
-/** Makes one call. Resolves to the service's success, and throws a `WebhookError` for all else. */
-export type Transport = (method: Method, call: object) => Promise<JsonObject>;
+type Exchange = (method: Method, call: object, signal: AbortSignal) => Promise<Answer>;
 
-/** An app may give its BEFORE handlers 60 s, and the service's verdict should come first. */
-const TIMEOUT_MS = { before: 65_000, after: 10_000 };
 const PATHS = { before: "before", after: "events" };
 
 function overBinding({ app, binding }: OverBinding): Exchange {
   if (!binding) throw new TypeError("createClient: binding is undefined. Is it declared under [[services]]?");
   return async (method, call) => {
-    const answer = await (binding as WebhooksBinding)[method]({ ...call, app } as never);
-    return answer.ok ? { answer } : { answer, status: answer.status };
+    const body = await (binding as WebhooksBinding)[method]({ ...call, app } as never);
+    return { body, status: body?.ok === false ? body.status : 200 };
   };
+}
+
+/** The status stands even if the body is cut off: a 403 that breaks halfway is still no outage. */
+async function readAnswer(response: Response): Promise<Answer> {
+  const { status, headers } = response;
+  const location = headers.get("location");
+  const text = await response.text().catch(() => "");
+  try {
+    return { status, location, body: parseJson(text) };
+  } catch {
+    return { status, location, body: undefined, isPage: /^\s*</.test(text) };
+  }
 }
 
 function overHttp({ app, url, key, fetch: send }: OverHttp): Exchange {
@@ -63,47 +71,27 @@ function overHttp({ app, url, key, fetch: send }: OverHttp): Exchange {
   const headers = { authorization: `Bearer ${key.trim()}`, "content-type": "application/json" };
   return async (method, call, signal) => {
     const init: RequestInit = { method: "POST", headers, body: stringifyJson(call), redirect: "manual", signal };
-    const response = await (send ?? fetch)(`${root}/${PATHS[method]}`, init);
-    const text = await response.text();
-    try {
-      return { answer: parseJson(text), status: response.status };
-    } catch {
-      return { answer: undefined, status: response.status };
-    }
+    return readAnswer(await (send ?? fetch)(`${root}/${PATHS[method]}`, init));
   };
 }
 
-function isErrorBody(error: unknown): error is ErrorBody {
-  return isJsonObject(error) && typeof error.name === "string" && typeof error.message === "string";
-}
-
-/** A proxy's page is neither a success nor a refusal, whatever its status. */
-function judge(method: Method, answer: unknown, status = 200): JsonObject {
-  if (isJsonObject(answer)) {
-    if (status >= 400 && isErrorBody(answer.error)) throw new WebhookError({ status, error: answer.error });
-    if (status < 300 && (method === "before" ? answer.is_allowed === true : Array.isArray(answer.events)))
-      return answer;
-  }
-  throw unanswered(`did not answer; something else did, with status ${status}.`);
-}
-
-export function createTransport(options: ClientOptions): Transport {
+export function createTransport(options: Connection): Transport {
   if (typeof options.app !== "string" || !options.app) throw new TypeError("createClient: app is missing.");
   const exchange = "binding" in options ? overBinding(options) : overHttp(options);
-  return async (method, call) => {
-    checkSendable(call);
-    const abort = new AbortController();
-    // A race, because RPC takes no signal.
-    const aborted = new Promise<never>((_, reject) => {
-      abort.signal.addEventListener("abort", () => reject(abort.signal.reason));
+  return (method, call, limitMs) =>
+    new Promise((resolve) => {
+      const abort = new AbortController();
+      // The timer settles the call itself, because RPC takes no signal.
+      const timer = setTimeout(() => {
+        resolve(timedOut(limitMs));
+        abort.abort();
+      }, limitMs);
+      exchange(method, call, abort.signal)
+        .then((answer) => judgeAnswer(method, answer))
+        .catch(judgeThrown)
+        .then((outcome) => {
+          clearTimeout(timer);
+          resolve(outcome);
+        });
     });
-    const limitMs = TIMEOUT_MS[method];
-    const timer = setTimeout(() => abort.abort(new Error(`no answer within ${limitMs / 1000} s`)), limitMs);
-    const { answer, status } = await Promise.race([exchange(method, call, abort.signal), aborted])
-      .catch((error: unknown) => {
-        throw unanswered(`could not be reached: ${messageOf(error)}`, error);
-      })
-      .finally(() => clearTimeout(timer));
-    return judge(method, answer, status);
-  };
 }
