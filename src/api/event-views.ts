@@ -3,6 +3,7 @@ import {
   type Delivery,
   type EventAttempt,
   eventStatus,
+  FLAGS,
   handlerIdOf,
   type StoredEvent,
 } from "../model/delivery/stored-event.ts";
@@ -30,6 +31,7 @@ export function toEventView(event: StoredEvent, paused: readonly string[]): Even
     accepted_at: isoTime(event.acceptedAt),
     status: eventStatus(deliveries),
     deliveries: deliveries.map((delivery) => deliveryView(delivery, paused)),
+    ...((event.flags & FLAGS.erased) !== 0 && { erased: true }),
   };
 }
 

@@ -3,6 +3,13 @@ import { DELIVERY_STATUSES, TRIGGERS } from "../delivery/stored-event.ts";
 import { anyObject } from "../events/payloads.ts";
 import { count, timeView } from "./views.ts";
 
+const lastAttemptView = z.object({
+  started_at: timeView,
+  duration_ms: count,
+  status_code: z.int().nullable(),
+  error: z.string().nullable(),
+});
+
 export const eventView = z.object({
   version: z.literal(1),
   id: z.uuid(),
@@ -13,8 +20,15 @@ export const eventView = z.object({
   accepted_at: timeView,
   status: z.enum(["pending", "delivered", "failed", "cancelled"]),
   deliveries: z.array(
-    z.object({ handler: z.string(), status: z.enum(DELIVERY_STATUSES), next_attempt_at: timeView.nullable() }),
+    z.object({
+      handler: z.string(),
+      status: z.enum(DELIVERY_STATUSES),
+      next_attempt_at: timeView.nullable(),
+      last_attempt: lastAttemptView.nullable().optional().describe("In a list with `details=true`"),
+    }),
   ),
+  email: z.string().nullable().optional().describe("The address in its payload, in a list with `details=true`"),
+  erased: z.literal(true).optional().describe("Its person was erased: `payload` is empty, and it is never sent again"),
 });
 
 export const eventListView = z.object({
@@ -26,10 +40,7 @@ const attemptView = z.object({
   handler: z.string(),
   number: count,
   trigger: z.enum(TRIGGERS),
-  started_at: timeView,
-  duration_ms: count,
-  status_code: z.int().nullable(),
-  error: z.string().nullable(),
+  ...lastAttemptView.shape,
   response_body: z.string().nullable(),
 });
 

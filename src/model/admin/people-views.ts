@@ -1,0 +1,26 @@
+import * as z from "zod";
+import { count } from "./views.ts";
+
+export const MAX_ADDRESS_LENGTH = 320;
+export const MAX_GIVEN_ID_LENGTH = 2048;
+
+/** An id of the caller's own. An integer is the same id as its digits. */
+export const givenIdSchema = z.preprocess(
+  (value) => (typeof value === "bigint" || Number.isSafeInteger(value) ? String(value) : value),
+  z.string().min(1).max(MAX_GIVEN_ID_LENGTH),
+);
+
+export const emailSchema = z.string().trim().min(1).max(MAX_ADDRESS_LENGTH);
+
+export const userView = z.object({
+  events: count.describe("Stored events that name them, as subject or actor"),
+  decisions: count,
+  erasure: z.enum(["running", "completed"]).nullable(),
+});
+
+export const userListView = z.object({ users: z.array(z.object({ user_id: z.string() })) });
+
+export const erasureView = z.object({ erasure: z.literal("running") });
+
+export type UserView = z.output<typeof userView>;
+export type UserList = z.output<typeof userListView>;
