@@ -1,6 +1,7 @@
-import { repeatable } from "../app/client.ts";
+import { callApp, repeatable } from "../app/client.ts";
 import type { Idempotency } from "../app/intake/idempotency.ts";
 import { type IncomingCall, type IncomingEvent, toIncoming } from "../app/intake/incoming.ts";
+import { type Reply, unwrap } from "../app/reply.ts";
 import { checkAfterCall, checkEventSize, completeContext } from "../model/calls/call-schemas.ts";
 import type { Accepted, AfterCall, AfterEvent } from "../model/calls/calls.ts";
 import type { Failure } from "../model/errors.ts";
@@ -17,10 +18,9 @@ import { bodyTooLarge } from "../model/json/intake.ts";
 import { canonicalJson, stringifyJson } from "../model/json/json.ts";
 import { MAX_CALL_BYTES } from "../model/limits.ts";
 import { byteLength, sha256Hex } from "../model/values/bytes.ts";
-import type { Background, Env } from "../platform/env.ts";
+import type { Env } from "../platform/env.ts";
 import { log } from "../platform/log.ts";
 import { openVault } from "../platform/vault.ts";
-import { acceptWithOthers } from "./gather.ts";
 
 function checkSizes(events: readonly IncomingEvent[], context: string): void {
   const contextBytes = byteLength(context);
@@ -64,16 +64,11 @@ async function prepare(env: Env, app: string, call: AfterCall): Promise<Incoming
 }
 
 /** `after()`. When this returns, the events are durable. */
-export async function runAfter(
-  env: Env,
-  ctx: Background,
-  app: string,
-  input: unknown,
-  keyHash?: string,
-): Promise<Accepted> {
+export async function runAfter(env: Env, app: string, input: unknown, keyHash?: string): Promise<Accepted> {
   const call = await prepare(env, app, checkAfterCall(input));
   call.keyHash = keyHash;
-  const accept = (): Promise<Accepted> => acceptWithOthers(env, ctx, app, call);
+  const accept = async (): Promise<Accepted> =>
+    unwrap((await callApp(env, app, "accept", [call]))[0] as Reply<Accepted>);
   // Without a key, a repeat could store the events twice.
   return call.idempotency ? repeatable(accept) : accept();
 }

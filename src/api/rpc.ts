@@ -46,7 +46,7 @@ export class Webhooks extends WorkerEntrypoint<Env> {
   async after(input: AfterCall & { app: string }): Promise<AfterResult> {
     try {
       const { app, call } = admit(input, this.ctx.props);
-      return { ok: true, ...(await runAfter(this.env, this.ctx, app, call)) };
+      return { ok: true, ...(await runAfter(this.env, app, call)) };
     } catch (error) {
       const failure = toFailure(error, input?.app);
       logRefusal(input?.app, failure);

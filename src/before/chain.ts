@@ -68,7 +68,9 @@ class Chain {
       if (failure || (this.#plan.stopOnDeny && this.#denials.length > 0)) break;
     }
     if (this.#denials.length > 0) return denied(this.#denials, this.#plan);
-    return failure ?? { ok: true, is_allowed: true, payload: this.#question.payload, mutations: this.#mutations };
+    return (
+      failure ?? { ok: true, is_allowed: true, payload: this.#question.payload, mutations: { ...this.#mutations } }
+    );
   }
 
   /** Gives the failure that ends the chain, if there is one. */

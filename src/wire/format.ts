@@ -1,4 +1,5 @@
 import type { Denial } from "../model/calls/calls.ts";
+import type { EventType } from "../model/events/declaration.ts";
 import type { Mutations } from "../model/events/mutations.ts";
 import type { JsonObject } from "../model/json/json.ts";
 
@@ -9,7 +10,15 @@ export interface WireEvent {
   type: string;
   payload: string;
   context: string;
+  blocking?: boolean;
   test?: true;
+}
+
+/** What a BEFORE handler was asked. */
+export interface Sent {
+  eventType?: EventType;
+  payload: JsonObject;
+  context: JsonObject;
 }
 
 export interface BeforeAnswer {
@@ -19,12 +28,16 @@ export interface BeforeAnswer {
 }
 
 export type Verdict =
-  { kind: "allow"; mutations: Mutations } | { kind: "deny"; denial: Denial } | { kind: "failed"; cause: string };
+  | { kind: "allow"; mutations: Mutations }
+  | { kind: "deny"; denial: Denial }
+  | { kind: "failed"; cause: string; final?: boolean };
 
 /** How a format's handlers answer BEFORE events. */
 export interface BeforeProtocol {
   /** May throw a `ServiceError`, whose message becomes the cause of a failed delivery. */
-  judge(answer: BeforeAnswer, sent: { payload: JsonObject; context: JsonObject }): Verdict;
+  judge(answer: BeforeAnswer, sent: Sent): Verdict;
+  /** Whether an answer that could not be judged was meant as a denial, in a way of this format's own. */
+  meansNo?(status: number, text: string): boolean;
   /** The waits before each further try, given the first answer. None if it is final. */
   retryWaitsMs?(status: number, retryAfterMs: number | undefined): number[];
 }
@@ -32,6 +45,8 @@ export interface BeforeProtocol {
 export interface Format {
   signatureHeader: string;
   body(event: WireEvent): string;
+  /** The Standard Webhooks headers go out a second time, with this in place of `webhook`. */
+  aliasPrefix?: string;
   /** Headers beside the signatures, each from the event. */
   headers?: Record<string, (event: WireEvent) => string>;
   /** Absent in a format without BEFORE events. */
@@ -40,6 +55,8 @@ export interface Format {
   sendsRequestBody?: true;
   /** Its receivers do not expect an event again because another handler failed. */
   refusesCopies?: true;
+  /** It carries only the service's alerts. */
+  alertsOnly?: true;
   /** No two of its handlers may share a URL. */
   needsUniqueUrl?: true;
 }

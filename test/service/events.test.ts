@@ -47,7 +47,7 @@ describe("the catalogue", () => {
   test.each(CATALOGUE)("%s needs its fields and no more, and arrives as sent", async (type, payload) => {
     const { send, bodies } = await subscribed([type]);
     for (const field of Object.keys(payload)) {
-      for (const wrong of [undefined, 7]) {
+      for (const wrong of [undefined, 7.5]) {
         expectRefusal(await send(type, { ...payload, [field]: wrong }), 400, "InvalidInput", `payload.${field}:`);
       }
     }

@@ -56,7 +56,7 @@ export function addCallRoutes(api: Api): void {
       warnings: z.array(z.string()),
     }),
     onFailure: (failure, app) => logRefusal(app, failure),
-    handle: ({ env, ctx, params, body, bearer, request }) =>
-      runAfter(env, ctx, params.app, withIdempotencyHeader(body, request), keyHashOf(bearer)),
+    handle: ({ env, params, body, bearer, request }) =>
+      runAfter(env, params.app, withIdempotencyHeader(body, request), keyHashOf(bearer)),
   });
 }

@@ -15,9 +15,9 @@ function acceptCall(instance: AppInstance, backlog: Backlog, call: IncomingCall,
   const earlier = call.idempotency && recall(storage, call.idempotency);
   if (earlier) return earlier;
 
-  const syncing = config.subscribers("user_sync", "type").length > 0;
+  const syncing = config.subscribers(config.type("user_sync", "type")).length > 0;
   const { events, warnings } = syncing ? withUserSyncs(call.events) : { events: call.events, warnings: [] };
-  const recipients = events.map(({ type }, index) => config.subscribers(type, `events[${index}].type`));
+  const recipients = events.map(({ type }, index) => config.subscribers(config.type(type, `events[${index}].type`)));
   const count = recipients.reduce((total, handlers) => total + handlers.length, 0);
   if (count > 0) refuseIfFull(backlog, count, call.context.length * events.length);
 

@@ -25,7 +25,7 @@ export function planBefore(instance: AppInstance, type: string, keyHash?: string
   const app = config.current;
   const { before, verify_criteria, error_format } = app.settings;
   const handlers = config
-    .subscribers(type, "type")
+    .subscribers(config.type(type, "type"))
     .filter(({ enabled }) => enabled)
     .map((handler) => ({
       ...toTarget(app, handler, "before"),

@@ -1,8 +1,13 @@
-import { type AppConfig, type AppDocument, type Handler, toDocument } from "../../config/app-config.ts";
+import type { AppConfig, Handler } from "../../config/app-config.ts";
+import { upgradeStoredConfig } from "../../config/upgrade.ts";
 import { unknownType } from "../../model/calls/call-schemas.ts";
 import type { EventState, StoredEvent } from "../../model/delivery/stored-event.ts";
 import { ServiceError } from "../../model/errors.ts";
-import { knownTypes, subscribes } from "../../model/events/event-types.ts";
+import { type Declaring, findType, ownType, subscribesTo, typesOf } from "../../model/events/catalog.ts";
+import type { EventType } from "../../model/events/declaration.ts";
+import type { AlertType } from "../../model/events/families/alerts.ts";
+import { hasSecretPayload } from "../../model/events/secret-fields.ts";
+import type { JsonObject } from "../../model/json/json.ts";
 import type { ArchiveAddress } from "../../store/keys.ts";
 import { Records, type Storage } from "../storage/storage.ts";
 
@@ -21,19 +26,22 @@ export function guideTo(app: AppConfig): ReadingGuide {
   return { address: archiveAddress(app), paused: app.handlers.filter(({ enabled }) => !enabled).map(({ key }) => key) };
 }
 
-/** The configuration in force, and its history. */
+/** The configuration in force, and which handlers it gives each event. */
 export class Configuration {
-  readonly #storage: Storage;
   readonly #records: Records<AppConfig>;
+  readonly #types = new Map<string, EventType>();
   readonly #subscribers = new Map<string, Handler[]>();
+  #current: AppConfig | undefined;
 
   constructor(storage: Storage) {
-    this.#storage = storage;
     this.#records = new Records(storage, "config");
   }
 
   find(): AppConfig | undefined {
-    return this.#records.get("current");
+    if (this.#current) return this.#current;
+    const stored = this.#records.get("current");
+    this.#current = stored && upgradeStoredConfig(stored);
+    return this.#current;
   }
 
   get current(): AppConfig {
@@ -42,29 +50,54 @@ export class Configuration {
     throw new ServiceError("AppNotFound", "There is no such app. Create it with PUT /v1/apps/{app}.");
   }
 
+  save(config: AppConfig, _now?: number): void {
+    this.#records.set("current", config);
+    this.#current = undefined;
+    this.#types.clear();
+    this.#subscribers.clear();
+  }
+
   handler(key: string): Handler | undefined {
     return this.find()?.handlers.find((handler) => handler.key === key);
   }
 
-  /** In configuration order, enabled or not. Throws for an unknown type, naming the field `path`. */
-  subscribers(type: string, path: string): Handler[] {
-    let handlers = this.#subscribers.get(type);
-    if (handlers) return handlers;
-    const known = knownTypes(this.current.settings);
-    if (!known.includes(type)) throw unknownType(type, known, path);
-    handlers = this.current.handlers.filter((handler) => subscribes(handler, type));
-    this.#subscribers.set(type, handlers);
+  /** Throws for an unknown type, naming the field `path`. */
+  type(name: string, path: string): EventType {
+    const type = this.#findType(name);
+    if (type) return type;
+    const known = typesOf(this.current.settings).filter(({ reservedPattern }) => !reservedPattern);
+    throw unknownType(name, known, path);
+  }
+
+  /** In configuration order, enabled or not, whatever their filters say. */
+  subscribers(type: EventType): Handler[] {
+    const handlers =
+      this.#subscribers.get(type.name) ?? this.current.handlers.filter((handler) => subscribesTo(handler, type));
+    this.#subscribers.set(type.name, handlers);
     return handlers;
   }
 
-  /** Whether a handler's `events` cover a type, by the declarations in force. */
-  subscribes(handler: Pick<Handler, "events">, type: string): boolean {
-    return subscribes(handler, type);
+  /** The recipients of an alert. It has none in an app that has declared the name for an event of its own. */
+  alertSubscribers(name: AlertType, _payload: JsonObject, _context: JsonObject): Handler[] {
+    const type = this.type(name, "type");
+    return type.family === "alerts" ? this.subscribers(type) : [];
+  }
+
+  /** Whether a handler's `events` cover stored events of a type, by the declarations in force or by `next`. */
+  subscribes(handler: Pick<Handler, "events">, name: string, next?: Declaring): boolean {
+    // A stored event outlives its declaration.
+    const type = (next ? findType(next, name) : this.#findType(name)) ?? ownType(name);
+    return !type.blocking && subscribesTo(handler, type);
   }
 
   /** Whether a handler may be sent a stored event now. One that was stored with secrets needs its exact name. */
   mayReceive(handler: Handler, event: Pick<EventState, "type" | "flags">): boolean {
-    return subscribes(handler, event.type);
+    return this.subscribes(handler, event.type) && (!hasSecretPayload(event) || handler.events.includes(event.type));
+  }
+
+  /** Whether an event was stored with secrets, or its type has secret fields now. No copies of it are sent. */
+  isSecret(event: Pick<EventState, "type" | "flags">): boolean {
+    return hasSecretPayload(event) || Boolean(this.#findType(event.type)?.secret_fields.length);
   }
 
   /** Whether the handler's `filter` lets a stored event through, for a replay. */
@@ -72,24 +105,9 @@ export class Configuration {
     return true;
   }
 
-  save(config: AppConfig, now: number): void {
-    this.#records.set("current", config);
-    this.#subscribers.clear();
-    const document = JSON.stringify(toDocument(config));
-    this.#storage.run("INSERT OR IGNORE INTO versions VALUES (?, ?, ?)", config.version, now, document);
-  }
-
-  /** Newest first. */
-  versions(below: number, limit: number): { version: number; createdAt: number }[] {
-    const query =
-      "SELECT version, created_at AS createdAt FROM versions WHERE version < ? ORDER BY version DESC LIMIT ?";
-    return this.#storage.all(query, Math.min(below, this.current.version + 1), limit);
-  }
-
-  version(version: number): AppDocument {
-    const { version: latest } = this.current;
-    const [row] = this.#storage.all<{ document: string }>("SELECT document FROM versions WHERE version = ?", version);
-    if (row) return JSON.parse(row.document) as AppDocument;
-    throw new ServiceError("VersionNotFound", `There is no version ${version}; the app has versions 1 to ${latest}.`);
+  #findType(name: string): EventType | undefined {
+    const type = this.#types.get(name) ?? findType(this.current.settings, name);
+    if (type) this.#types.set(name, type);
+    return type;
   }
 }

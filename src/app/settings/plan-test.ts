@@ -11,7 +11,7 @@ export function planTest({ state }: AppInstance, id: string, wanted?: string): {
   const app = state.config.current;
   const handler = findHandler(app.handlers, id);
   const type = wanted ?? (knownTypes(app.settings).find((known) => subscribes(handler, known)) as string);
-  state.config.subscribers(type, "type");
+  state.config.type(type, "type");
   if (isBeforeType(type) && !FORMATS[handler.format].before) {
     throw invalid("InvalidInput", [{ path: "type", message: `the ${handler.format} format has no BEFORE events` }]);
   }

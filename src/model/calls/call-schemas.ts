@@ -1,5 +1,7 @@
 import * as z from "zod";
 import { invalid, ServiceError } from "../errors.ts";
+import { fixedType } from "../events/catalog.ts";
+import type { EventType } from "../events/declaration.ts";
 import { isBeforeType } from "../events/event-types.ts";
 import { anyObject, payloadSchemaOf } from "../events/payloads.ts";
 import { checkJson } from "../json/intake.ts";
@@ -50,7 +52,8 @@ export function checkBeforeCall(input: unknown): BeforeCall {
   checkJson(input);
   validate(beforeCallSchema, input);
   const call = input as BeforeCall;
-  if (isBeforeType(call.type)) validate(payloadSchemaOf(call.type), call.payload, "InvalidInput", ["payload"]);
+  const fixed = fixedType(call.type);
+  if (fixed?.blocking) validate(payloadSchemaOf(fixed), call.payload, "InvalidInput", ["payload"]);
   return call;
 }
 
@@ -64,7 +67,8 @@ export function checkAfterCall(input: unknown): AfterCall {
   const call = input as AfterCall;
   for (const [index, { type, payload }] of call.events.entries()) {
     if (isBeforeType(type)) throw wrongCall(type, `events[${index}].type`);
-    validate(payloadSchemaOf(type), payload, "InvalidInput", ["events", index, "payload"]);
+    const fixed = fixedType(type);
+    if (fixed) validate(payloadSchemaOf(fixed), payload, "InvalidInput", ["events", index, "payload"]);
   }
   return call;
 }
@@ -86,7 +90,8 @@ export function checkEventSize(payloadJson: string, contextBytes: number, field:
   throw new ServiceError("EventTooLarge", message, { field, limit_bytes: MAX_EVENT_BYTES });
 }
 
-export function unknownType(type: string, known: readonly string[], path: string): ServiceError {
+export function unknownType(type: string, types: readonly EventType[], path: string): ServiceError {
+  const known = types.map(({ name }) => name);
   const advice = `did you mean "${nearest(type, known)}"? Declare a type of your own in the app's event_types`;
   return invalid("UnknownEventType", [{ path, message: `${JSON.stringify(type)} is not a known type; ${advice}` }]);
 }

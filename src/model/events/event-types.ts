@@ -1,4 +1,5 @@
 /** The names of the built-in events and how patterns match them. Free of zod, so that receivers can import it. */
+import { type Declaring, typesOf } from "./catalog.ts";
 
 export const OPERATIONS = [
   "user_create",
@@ -31,7 +32,7 @@ export const BUILT_IN_TYPES: readonly string[] = [
   ...NOTICES,
 ];
 
-export const TYPE_NAME_PATTERN = /^[A-Za-z0-9][A-Za-z0-9_.:/-]{0,127}$/;
+export { TYPE_NAME_PATTERN } from "./declaration.ts";
 
 const SECRET_FIELDS = new Map<string, readonly string[]>([
   ["EmailVerificationRequested", ["verification_token"]],
@@ -62,6 +63,6 @@ export function subscribes(handler: { events: readonly string[] }, type: string)
   return handler.events.some((pattern) => matchesType(pattern, type));
 }
 
-export function knownTypes(app: { event_types: readonly string[] }): string[] {
-  return [...BUILT_IN_TYPES, ...app.event_types];
+export function knownTypes(app: Declaring): string[] {
+  return typesOf(app).map(({ name }) => name);
 }

@@ -8,6 +8,12 @@ export interface Mutations {
   is_disabled?: boolean;
 }
 
+/** Apart from `Mutations`, because programs describe their users as `Required<Mutations>`. */
+export interface UserMutations extends Mutations {
+  /** `true` also makes `is_verified` true; `false` leaves that to `verify_info`. */
+  is_manually_verified?: boolean;
+}
+
 export type VerifyCriteria = "any" | "all";
 
 export const MUTABLE_FIELDS: readonly string[] = ["metadata", "verify_info", "is_verified", "is_disabled"];

@@ -1,0 +1,77 @@
+/** The rules of a configuration that concern event types. */
+import type { Problem } from "../model/errors.ts";
+import { type Declaring, fixedType, matches, nameOf, ownType, subscribesTo } from "../model/events/catalog.ts";
+import { BLOCKING_PREFIX, type Declaration, type EventType } from "../model/events/declaration.ts";
+import { ALERTS_PATTERN } from "../model/events/families/alerts.ts";
+import { overlaps } from "../model/events/paths.ts";
+import { nearest } from "../model/values/validation.ts";
+import { FORMATS, type FormatName } from "../wire/formats/index.ts";
+
+interface Subscriber {
+  events: readonly string[];
+  format: FormatName;
+}
+
+function overlapProblem(paths: readonly string[] | null | undefined): string | undefined {
+  for (const [index, path] of (paths ?? []).entries()) {
+    const other = paths?.slice(0, index).find((earlier) => overlaps(earlier, path));
+    if (other) return `"${other}" and "${path}" overlap; keep one of them`;
+  }
+  return undefined;
+}
+
+function problemsByField(declared: Declaration, names: string[]): Record<string, string | false | undefined> {
+  const { name, mutable, secret_fields } = declared;
+  const twice = names.indexOf(name) !== names.lastIndexOf(name);
+  const unused = Boolean(mutable?.length) && !ownType(declared).blocking;
+  return {
+    name: fixedType(name) ? `"${name}" is built in and cannot be redefined` : twice && `"${name}" is declared twice`,
+    mutable: unused ? 'applies only to a blocking type; add "blocking": true' : overlapProblem(mutable),
+    secret_fields: overlapProblem(secret_fields),
+  };
+}
+
+/** A bare name breaks no rule: it says nothing that could clash. */
+export function declarationProblems({ event_types }: Declaring): Problem[] {
+  const names = event_types.map(nameOf);
+  return event_types.flatMap((entry, index) =>
+    Object.entries(typeof entry === "string" ? {} : problemsByField(entry, names)).flatMap(([field, message]) =>
+      message ? [{ path: `event_types[${index}].${field}`, message }] : [],
+    ),
+  );
+}
+
+/** Why a format cannot carry a type, if it cannot. */
+export function formatProblem(format: FormatName, type: EventType): string | undefined {
+  const quoted = JSON.stringify(type.name);
+  if (FORMATS[format].alertsOnly && type.family !== "alerts") {
+    return `${quoted} is no alert, and the ${format} format is for ${ALERTS_PATTERN} only; choose another format`;
+  }
+  if (!type.blocking || FORMATS[format].before) return undefined;
+  return `${quoted} is a BEFORE type, and the ${format} format has none; choose another format`;
+}
+
+function whyPassedOver({ name, reservedPattern, secret_fields, blocking }: EventType): string {
+  if (reservedPattern) return `${name} is an alert, so name it exactly or use ${reservedPattern}`;
+  if (secret_fields.length > 0) return `${name} has secret fields, so name it exactly`;
+  if (!blocking) return `${name} is not blocking, so name it exactly`;
+  if (name.startsWith(BLOCKING_PREFIX)) return `a pattern for BEFORE types starts with ${BLOCKING_PREFIX}`;
+  return `${name} is a BEFORE type without the prefix ${BLOCKING_PREFIX}, so name it exactly`;
+}
+
+/** For one entry of a handler's `events`. `types` is `typesOf(settings)`. */
+export function subscriptionProblem(pattern: string, handler: Subscriber, types: EventType[]): string | undefined {
+  const matched = types.filter((type) => matches(pattern, type));
+  if (matched.length > 0) return matched.map((type) => formatProblem(handler.format, type)).find(Boolean);
+  const quoted = JSON.stringify(pattern);
+  if (pattern.slice(0, -1).includes("*")) return `${quoted} may have a * only at its end`;
+  const near = pattern.endsWith("*") && types.find(({ name }) => name.startsWith(pattern.slice(0, -1)));
+  if (near) return `${quoted} matches no type; ${whyPassedOver(near)}`;
+  const names = types.map(({ name }) => name);
+  return `${quoted} matches no known type; did you mean "${nearest(pattern, names)}"? Declare your own in event_types`;
+}
+
+/** The first type that both handlers would get. */
+export function commonType(first: Subscriber, second: Subscriber, types: EventType[]): string | undefined {
+  return types.find((type) => subscribesTo(first, type) && subscribesTo(second, type))?.name;
+}
