@@ -15,13 +15,20 @@ const dialect = new SQLiteAsyncDialect();
 /** One D1 database. Its errors name the binding and never hold a bound value. */
 export class Database {
   readonly name: string;
-  readonly #d1: D1Database;
+  /** Its size after the last `batch` made here. D1 leaves free pages out of it, so it falls with a purge. */
+  bytes: number | undefined;
+  readonly #env: Env;
 
   constructor(env: Env, name: string) {
-    const d1 = findDatabase(env, name);
-    if (!d1) throw new Error(`The D1 binding ${name} is missing`);
     this.name = name;
-    this.#d1 = d1;
+    this.#env = env;
+  }
+
+  /** Looked up on use, so that a missing binding fails only what needs it. */
+  get #d1(): D1Database {
+    const d1 = findDatabase(this.#env, this.name);
+    if (!d1) throw new Error(`The D1 binding ${this.name} is missing`);
+    return d1;
   }
 
   query<T>(build: (orm: DrizzleD1Database) => PromiseLike<T>): Promise<T> {
@@ -32,7 +39,11 @@ export class Database {
   async batch(statements: SQL[]): Promise<D1Result[]> {
     if (statements.length === 0) return [];
     const queries = statements.map((statement) => dialect.sqlToQuery(statement));
-    return this.#run(() => this.#d1.batch(queries.map(({ sql, params }) => this.#d1.prepare(sql).bind(...params))));
+    const results = await this.#run(() =>
+      this.#d1.batch(queries.map(({ sql, params }) => this.#d1.prepare(sql).bind(...params))),
+    );
+    this.bytes = results.at(-1)?.meta.size_after;
+    return results;
   }
 
   async #run<T>(work: () => PromiseLike<T>): Promise<T> {

@@ -2,6 +2,7 @@
 import { type SQL, sql } from "drizzle-orm";
 import type { StoredEvent, StoredStatus } from "../model/delivery/stored-event.ts";
 import { MAX_PAGE_BYTES } from "../model/limits.ts";
+import type { Archives } from "./archives.ts";
 import { type Archive, MAX_SEQ } from "./keys.ts";
 import { readEvents } from "./read-events.ts";
 import { BLOCK_SIZE, handlerTag, SEALED_TAG, statusTag, typeTag } from "./tags.ts";
@@ -13,10 +14,18 @@ const USER_ROLES = ["subject", "actor"];
 /** What a listed event has beside its payload, context and deliveries. */
 const ENVELOPE_BYTES = 400;
 
+/** Matches the events whose subject is among `subjects`, or whose actor is among `actors`. */
+export interface People {
+  subjects: string[];
+  actors: string[];
+}
+
 export interface EventSearch {
   status?: StoredStatus;
   type?: string;
   userId?: string;
+  people?: People;
+  requestId?: string;
   handler?: string;
   hasSecrets?: true;
   sinceMs?: number;
@@ -132,7 +141,11 @@ function matchesQuery(archive: Archive, search: EventSearch, tags: string[], ran
     ORDER BY t.block ${order}, key ${order} ${limit}`;
 }
 
-export async function findEvents(archive: Archive, search: EventSearch): Promise<EventPage> {
+export async function findEvents(archives: Archives, search: EventSearch): Promise<EventPage> {
+  return findIn(archives.current, search);
+}
+
+async function findIn(archive: Archive, search: EventSearch): Promise<EventPage> {
   const { descending = false, limit } = search;
   const range = await rangeOf(archive, search);
   if (range.first > range.last) return { events: [], next: null };

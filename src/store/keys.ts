@@ -7,20 +7,26 @@ const SEQ_BITS = 42;
 export const MAX_APP_NUMBER = 2 ** (63 - SEQ_BITS) - 1;
 export const MAX_SEQ = 2 ** SEQ_BITS - 1;
 
-/** Where an app's events are kept. */
-export interface ArchiveAddress {
-  database: string;
-  number: number;
+/** Inclusive bounds on `seq`. */
+export interface SeqRange {
+  first: number;
+  last: number;
 }
 
-/** One app's part of a database: the row ids from `number << 42`. */
-export interface Archive {
+/** A range of one app's `seq` in one database. The app's row ids there start at `number << 42`. */
+export interface Archive extends SeqRange {
   db: Database;
   /** The row id for a `seq`, as digits: a bound number is a double, which cannot hold it. */
   key(seq: number): SQL;
 }
 
-export function openArchive(env: Env, { database, number }: ArchiveAddress): Archive {
+export function openArchive(
+  env: Env,
+  { database, number }: { database: string; number: number },
+  { first, last }: SeqRange = { first: 0, last: MAX_SEQ },
+): Archive {
   const base = BigInt(number) << BigInt(SEQ_BITS);
-  return { db: new Database(env, database), key: (seq) => sql.raw(String(base + BigInt(seq))) };
+  return { db: new Database(env, database), key: (seq) => sql.raw(String(base + BigInt(seq))), first, last };
 }
+
+export type { ArchiveAddress } from "./archives.ts";

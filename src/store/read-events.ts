@@ -19,7 +19,7 @@ export async function readEvents(archive: Archive, seqs: readonly number[]): Pro
   const { key: _key, tags: _tags, bytes: _bytes, ...columns } = getTableColumns(events);
   return archive.db.query((orm) =>
     orm
-      .select({ seq: seqColumn(archive), flags: sql<number>`0`, ...columns })
+      .select({ seq: seqColumn(archive), ...columns })
       .from(events)
       .where(sql`${events.key} IN ${keysOf(archive, possible)}`)
       .orderBy(events.key),

@@ -34,6 +34,7 @@ export const events = sqliteTable(
     sealed: text("sealed"),
     context: text("context").notNull(),
     payload: text("payload").notNull(),
+    flags: integer("flags").notNull().default(0),
   },
   (table) => [
     index("events_subject").on(table.subjectId).where(sql`subject_id IS NOT NULL`),
@@ -64,3 +65,9 @@ export const attempts = sqliteTable(
   },
   (table) => [primaryKey({ columns: [table.eventKey, table.handler, table.number] })],
 );
+
+/** At most one row: the size at which an app last moved on from this database, which is then meant to be well filled. */
+export const departure = sqliteTable("departure", {
+  id: integer("id").primaryKey(),
+  bytes: integer("bytes").notNull(),
+});

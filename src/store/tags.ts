@@ -40,7 +40,7 @@ export function tagsOf({ type, deliveries, hasSecrets }: Tagged): string[] {
 function possibleTagsOf(event: Tagged): string[] {
   const ids = event.deliveries.map(({ handler }) => handlerIdOf(handler));
   const byStatus = STATUSES.flatMap((status) => [statusTag(status), ...ids.map((id) => handlerTag(id, status))]);
-  return [...tagsOf(event), ...byStatus];
+  return [...tagsOf(event), ...byStatus, SEALED_TAG];
 }
 
 /** No tag has a space, so spaces mark where one starts and ends. */

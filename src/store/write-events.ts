@@ -13,6 +13,12 @@ export interface ArchiveBatch {
   attempts: EventAttempt[];
 }
 
+const COLUMNS = "revision tags deliveries subject_id actor_id ordering_key bytes sealed context flags payload".split(
+  " ",
+);
+const CHANGEABLE = sql.raw(COLUMNS.join(", "));
+const REPLACEMENTS = sql.raw(COLUMNS.map((column) => `excluded.${column}`).join(", "));
+
 /** `value ->> from` up to `value ->> to`. */
 function fields(from: number, to: number): SQL {
   return sql.raw(Array.from({ length: to - from + 1 }, (_, index) => `value ->> ${from + index}`).join(", "));
@@ -30,7 +36,11 @@ function toNewRow(event: StoredEvent & Tagged): NewRow {
   const payloadBytes = byteLength(payload);
   const state = [revision, tagColumn(tagsOf(event)), event.deliveries];
   const head = [id, type, acceptedAt, subjectId, actorId, orderingKey, payloadBytes + byteLength(context)];
-  return { columns: JSON.stringify([payloadBytes, seq, ...state, ...head, sealed, context]), payload, payloadBytes };
+  return {
+    columns: JSON.stringify([payloadBytes, seq, ...state, ...head, sealed, context, event.flags ?? 0]),
+    payload,
+    payloadBytes,
+  };
 }
 
 /** Payloads go end to end in a parameter of their own. Inside the JSON they would be escaped, and parsed twice. */
@@ -47,13 +57,13 @@ function insertEvents({ key }: Archive, events: (StoredEvent & Tagged)[]): SQL[]
     }
     return sql`
       INSERT INTO events (key, revision, tags, deliveries, id, type, accepted_at, subject_id, actor_id, ordering_key,
-                          bytes, sealed, context, payload)
-      SELECT ${key(0)} + (value ->> 2), ${fields(3, 14)},
+                          bytes, sealed, context, flags, payload)
+      SELECT ${key(0)} + (value ->> 2), ${fields(3, 15)},
              CAST(substr(CAST(${payloads} AS BLOB), ${fields(0, 1)}) AS TEXT)
       FROM json_each(${`[${rows.join(",")}]`}) WHERE true
       ON CONFLICT (key) DO UPDATE
-      SET revision = excluded.revision, tags = excluded.tags, deliveries = excluded.deliveries
-      WHERE excluded.revision > revision`;
+      SET (${CHANGEABLE}) = (${REPLACEMENTS})
+      WHERE excluded.revision >= revision AND excluded.flags & flags = flags`;
   });
 }
 
@@ -88,6 +98,16 @@ export async function writeEvents(archive: Archive, { added, changed, attempts }
     ...insertAttempts(archive, attempts),
     ...addTags(archive, [...tagged, ...changed]),
     ...dropStaleTags(archive, changed),
+  ]);
+}
+
+/** Replaces events whole, with their tags. One that D1 has at a later revision, or with a further flag, stays. */
+export async function rewriteEvents(archive: Archive, events: readonly StoredEvent[]): Promise<void> {
+  const tagged = events.map((event) => ({ ...event, hasSecrets: event.sealed !== null }));
+  await archive.db.batch([
+    ...insertEvents(archive, tagged),
+    ...addTags(archive, tagged),
+    ...dropStaleTags(archive, tagged),
   ]);
 }
 

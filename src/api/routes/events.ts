@@ -5,6 +5,7 @@ import { checkFilter, filterSchema } from "../../model/admin/list-filter.ts";
 import { eventNotFound, seqOfEventId } from "../../model/events/event-id.ts";
 import { idSchema } from "../../model/values/validation.ts";
 import type { Env } from "../../platform/env.ts";
+import { Archives } from "../../store/archives.ts";
 import { findEvents } from "../../store/find-events.ts";
 import { openArchive } from "../../store/keys.ts";
 import { readAttempts, readEvents } from "../../store/read-events.ts";
@@ -47,7 +48,7 @@ export function addEventRoutes(api: Api): void {
       const descending = order === "desc";
       if (position && descending) search.last = Number(position);
       else if (position) search.first = Math.max(search.first ?? 0, Number(position));
-      const { events, next } = await findEvents(openArchive(env, address), { ...search, descending, limit });
+      const { events, next } = await findEvents(new Archives(env, address), { ...search, descending, limit });
       return { events: events.map((event) => toEventView(event, paused)), next_cursor: toCursor(order, next) };
     },
   });

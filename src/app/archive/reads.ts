@@ -6,6 +6,7 @@ import { readEvents } from "../../store/read-events.ts";
 import { toSearch } from "../../store/search.ts";
 import type { AppInstance } from "../instance.ts";
 import { guideTo, type ReadingGuide } from "../settings/configuration.ts";
+import { archivesOf } from "./placement.ts";
 import { catchUp } from "./write.ts";
 
 const CATCH_UP_MS = 1000;
@@ -44,5 +45,5 @@ export async function findArchivedEvents(
 ): Promise<EventPage> {
   const search = toSearch(filter, guideTo(instance.state.config.current).paused);
   if (!search) return { events: [], next: null };
-  return findEvents(instance.archive, { ...search, ...range, first: Math.max(search.first ?? 0, range.first) });
+  return findEvents(archivesOf(instance), { ...search, ...range, first: Math.max(search.first ?? 0, range.first) });
 }

@@ -5,6 +5,7 @@ import { writeSealed } from "../../store/write-events.ts";
 import { resealRow } from "../delivery/event-rows.ts";
 import type { AppInstance } from "../instance.ts";
 import { Records } from "../storage/storage.ts";
+import { archivesOf } from "./placement.ts";
 import { catchUp } from "./write.ts";
 
 const STEP_EVENTS = 200;
@@ -26,7 +27,7 @@ async function resealEvents(instance: AppInstance, vault: Vault): Promise<Reencr
   const cursors = new Records<{ keyId: string; seq: number }>(instance.state.storage, "reencryption");
   const cursor = cursors.get("events");
   const first = cursor?.keyId === vault.keyId ? cursor.seq : 0;
-  const { events, next } = await findEvents(instance.archive, { hasSecrets: true, first, limit: STEP_EVENTS });
+  const { events, next } = await findEvents(archivesOf(instance), { hasSecrets: true, first, limit: STEP_EVENTS });
 
   const resealed: { seq: number; sealed: string }[] = [];
   let unreadable = 0;
