@@ -1,11 +1,13 @@
 import { callApp, repeatable } from "../app/client.ts";
-import { invalidToken, requireScope, type Scope } from "../model/admin/scopes.ts";
+import { invalidToken, requireScope, SCOPES, type Scope } from "../model/admin/scopes.ts";
 import { ServiceError } from "../model/errors.ts";
 import { randomBytes, sha256Hex, toHex, utf8 } from "../model/values/bytes.ts";
 import type { Env } from "../platform/env.ts";
 
 /** A key names its app, so that the app's object alone can check it. */
 const APP_KEY = /^ahk_([a-z0-9][a-z0-9_-]{0,62})_[0-9a-f]{64}$/;
+
+const MIN_ADMIN_TOKEN_LENGTH = 24;
 
 /** Who a token claims to be. A key is not yet known to exist. */
 export type Bearer = { admin: true } | { admin: false; app: string; keyHash: string };
@@ -36,16 +38,23 @@ export function scopesOf(env: Env, key: Extract<Bearer, { admin: false }>): Prom
   return repeatable(() => callApp(env, key.app, "scopesOfKey", key.keyHash));
 }
 
+/** Whether `ADMIN_TOKEN` is short enough to be guessed. Say so only to someone who holds it. */
+export function hasWeakAdminToken(env: Env): boolean {
+  return (env.ADMIN_TOKEN?.trim().length ?? 0) < MIN_ADMIN_TOKEN_LENGTH;
+}
+
+/** Throws unless the bearer has what is needed. Gives all the scopes that it has. */
 export async function authorize(
   env: Env,
   bearer: Bearer,
   needed: Scope | "admin",
   app: string | undefined,
-): Promise<void> {
-  if (bearer.admin) return;
+): Promise<readonly Scope[]> {
+  if (bearer.admin) return SCOPES;
   const scopes = await scopesOf(env, bearer);
   if (needed === "admin")
     throw new ServiceError("AccessDenied", "This call needs ADMIN_TOKEN; an app's key cannot make it.");
   if (bearer.app !== app) throw new ServiceError("AccessDenied", "This key belongs to another app.");
   requireScope(scopes, needed);
+  return scopes;
 }

@@ -1,6 +1,7 @@
 /** Reads the parts of an HTTP request. */
 import * as z from "zod";
-import { invalid } from "../model/errors.ts";
+import { invalid, ServiceError } from "../model/errors.ts";
+import { compressionName, decompress } from "../model/json/compression.ts";
 import { bodyTooLarge, readJson } from "../model/json/intake.ts";
 import { MAX_CALL_BYTES } from "../model/limits.ts";
 import { concatBytes, readUpTo } from "../model/values/bytes.ts";
@@ -18,9 +19,21 @@ export async function readBody(request: Request): Promise<Uint8Array> {
   return concatBytes(chunks);
 }
 
-/** JSON whatever the content type says, so that `curl -d` works. */
-export async function readJsonBody(request: Request): Promise<unknown> {
-  return readJson(await readBody(request));
+/** JSON whatever the content type says, so that `curl -d` works. The limit holds before and after decompression. */
+export async function readJsonBody(request: Request, parse: (text: string) => unknown): Promise<unknown> {
+  const encoding = request.headers.get("content-encoding");
+  const sent = await readBody(request);
+  const bytes = await decompress(sent, encoding, MAX_CALL_BYTES);
+  if (bytes.length > MAX_CALL_BYTES) throw bodyTooLarge();
+  try {
+    return readJson(bytes, parse);
+  } catch (error) {
+    const name = bytes === sent ? compressionName(bytes, encoding) : undefined;
+    if (!name) throw error;
+    const problem = name === "gzip" || name === "deflate" ? "is damaged or cut off" : "is not supported";
+    const advice = "Send the body uncompressed, or with gzip or deflate.";
+    throw new ServiceError("InvalidEncoding", `The body's Content-Encoding, ${name}, ${problem}. ${advice}`);
+  }
 }
 
 /** Query parameters are text; this gives those of a numeric or boolean field its type. */

@@ -6,6 +6,7 @@ import type { Scope } from "../model/admin/scopes.ts";
 import { errorView } from "../model/admin/views.ts";
 import type { Failure, Reason } from "../model/errors.ts";
 import { checkJson } from "../model/json/intake.ts";
+import { parseJson, parsePlainJson } from "../model/json/json.ts";
 import { idSchema, validate } from "../model/values/validation.ts";
 import type { Background, Env } from "../platform/env.ts";
 import { toFailure } from "../platform/failures.ts";
@@ -24,6 +25,8 @@ interface Call<Params, Query, Body> {
   ctx: Background;
   request: Request;
   bearer: Bearer | undefined;
+  /** Empty if the key is yet to be checked. */
+  scopes: readonly Scope[];
   params: Params;
   query: Query;
   body: Body;
@@ -51,6 +54,7 @@ interface Route<
   status?: 200 | 201 | 202;
   /** Without one the route answers 204. */
   answer?: Answer;
+  /** Not called for a request without a valid token. */
   onFailure?(failure: Failure, app: string | undefined): void;
   handle(call: Call<z.output<Params>, z.output<Query>, z.output<Body>>): Promise<z.output<Answer> | Response>;
 }
@@ -81,19 +85,25 @@ function describeRoute(api: Api, route: AnyRoute): void {
 
 async function readCheckedBody({ body: schema, badBody }: AnyRoute, request: Request): Promise<unknown> {
   if (!schema) return undefined;
-  const body = await readJsonBody(request);
-  if (badBody === "handler") return body;
+  if (badBody === "handler") return readJsonBody(request, parseJson);
+  const body = await readJsonBody(request, parsePlainJson);
   checkJson(body);
   return validate(schema, body, badBody);
 }
 
-async function answer(route: AnyRoute, c: Context<{ Bindings: Env }>, bearer: Bearer | undefined): Promise<Response> {
+async function answer(
+  route: AnyRoute,
+  c: Context<{ Bindings: Env }>,
+  bearer?: Bearer,
+  scopes: readonly Scope[] = [],
+): Promise<Response> {
   const request = c.req.raw;
   const result = await route.handle({
     env: c.env,
     ctx: { waitUntil: (work) => c.executionCtx.waitUntil(work) },
     request,
     bearer,
+    scopes,
     params: readParameters(route.params ?? nothing, Object.entries(c.req.param())),
     query: readParameters(route.query ?? nothing, new URL(request.url).searchParams),
     body: await readCheckedBody(route, request),
@@ -104,12 +114,11 @@ async function answer(route: AnyRoute, c: Context<{ Bindings: Env }>, bearer: Be
 
 async function admitAndAnswer(route: AnyRoute, c: Context<{ Bindings: Env }>): Promise<Response> {
   const { access } = route;
-  if (access === "public") return answer(route, c, undefined);
+  if (access === "public") return answer(route, c);
   const bearer = await identify(c.env, bearerToken(c.req.raw));
   const app = c.req.param("app");
   if (access !== "publish" || bearer.admin || bearer.app !== app) {
-    await authorize(c.env, bearer, access, app);
-    return answer(route, c, bearer);
+    return answer(route, c, bearer, await authorize(c.env, bearer, access, app));
   }
   return answer(route, c, bearer).catch(async (error: unknown) => {
     // The call may have failed before the object saw the key, and a stranger is told nothing but that.
@@ -131,7 +140,8 @@ export function addRoute<
       return await admitAndAnswer(route, c);
     } catch (error) {
       const failure = toFailure(error, c.req.param("app"));
-      route.onFailure?.(failure, c.req.param("app"));
+      // Anyone can send a request without a valid token, and must not be able to fill the log with it.
+      if (failure.status !== 401) route.onFailure?.(failure, c.req.param("app"));
       return failureResponse(failure);
     }
   });

@@ -1,17 +1,21 @@
 import { ServiceError } from "../model/errors.ts";
-import { withRequestBody } from "../model/events/secret-fields.ts";
-import { checkJson, detectEncoding, readJson } from "../model/json/intake.ts";
-import { isJsonObject, type JsonObject, stringifyJson } from "../model/json/json.ts";
+import { requestBodyOf, withRequestBody } from "../model/events/secret-fields.ts";
+import { compressionName } from "../model/json/compression.ts";
+import { checkJson, readJson } from "../model/json/intake.ts";
+import { type JsonObject, stringifyJson } from "../model/json/json.ts";
 import { MAX_ANSWER_BYTES } from "../model/limits.ts";
 import { byteLength } from "../model/values/bytes.ts";
 import type { Env } from "../platform/env.ts";
 import { credentialsOf, destinationOf, type Target } from "../platform/targets.ts";
 import { sleep } from "../platform/timers.ts";
-import { type BeforeProtocol, describeStatus, isSuccess, type Verdict } from "../wire/format.ts";
+import type { BeforeProtocol, Verdict } from "../wire/format.ts";
 import { FORMATS } from "../wire/formats/index.ts";
+import { attemptError, isHtmlPage } from "../wire/outcome.ts";
 import { type Exchange, post } from "../wire/post.ts";
 import { signRequest } from "../wire/request.ts";
 import { maskCause } from "../wire/response-text.ts";
+import { mayBeDenial, saysNo } from "./exchange-denial.ts";
+import { Retries } from "./exchange-retries.ts";
 
 export interface Question {
   app: string;
@@ -27,46 +31,58 @@ export interface Question {
 export interface Miss {
   kind: "failed" | "timeout";
   cause: string;
-  /** `on_failure: "allow"` does not apply: the handler meant to deny, or the total time is up. */
+  /** `on_failure: "allow"` does not apply: the handler may have meant to deny, or the total time is up. */
   final: boolean;
 }
 
-export type Reply = Exclude<Verdict, { kind: "failed" }> | Miss;
+/** `status` is that of the handler's last answer. */
+export type Reply = (Exclude<Verdict, { kind: "failed" }> | Miss) & { status?: number | null };
 
-const SAYS_NO = /is_allowed["']?\s*:\s*["']?false/i;
+type Sent = Parameters<BeforeProtocol["judge"]>[1];
 
-/** Looks at the raw text too: a denial that is cut off or badly quoted must still not let a user in. */
-function holdsDenial({ status, body }: Exchange): boolean {
-  if (status === null || !isSuccess(status)) return false;
-  try {
-    const answer = readJson(body);
-    if (isJsonObject(answer) && typeof answer.is_allowed === "boolean") return !answer.is_allowed;
-  } catch {
-    // Not JSON.
-  }
-  return SAYS_NO.test(new TextDecoder(detectEncoding(body)).decode(body));
+function readAnswer(exchange: Exchange): unknown {
+  const answer = readJson(exchange.body);
+  checkJson(answer);
+  return answer;
 }
 
+function invalidAnswerCause(exchange: Exchange, { reason, message }: ServiceError): string {
+  if (reason === "InvalidJson" || reason === "InvalidEncoding") {
+    const { body, encoding = null } = exchange;
+    if (isHtmlPage(exchange)) {
+      return "answered with an HTML page, which is not valid JSON; the URL may lead to a sign-in page or a site's front end";
+    }
+    const compression = encoding === "gzip" || encoding === "br" ? undefined : compressionName(body, encoding);
+    if (compression) return `answered with a ${compression} body that could not be decoded; answer uncompressed`;
+  }
+  return `gave an answer that is not valid: ${message}`;
+}
+
+function failureCause(exchange: Exchange, echoes: readonly string[], sentSecrets: boolean): string | undefined {
+  const cause = attemptError(exchange, echoes, sentSecrets) ?? undefined;
+  return cause && saysNo(exchange) ? `${cause} and is_allowed false; send a denial with status 200` : cause;
+}
+
+/** A failure's cause has `echoes` masked. */
 export function judge(
   protocol: BeforeProtocol,
   exchange: Exchange,
-  sent: Pick<Question, "payload" | "context">,
+  sent: Sent,
+  echoes: readonly string[] = [],
+  sentSecrets = false,
 ): Verdict {
-  const { status, body, problem } = exchange;
-  if (problem?.kind === "too-large" && status !== null && !isSuccess(status)) {
-    return { kind: "failed", cause: describeStatus(status) };
-  }
-  if (problem || status === null) return { kind: "failed", cause: problem?.message ?? "no answer" };
-  const json = (): unknown => {
-    const answer = readJson(body);
-    checkJson(answer);
-    return answer;
-  };
+  const failed = (cause: string): Verdict => ({
+    kind: "failed",
+    cause: maskCause(failureCause(exchange, echoes, sentSecrets) ?? cause, echoes),
+  });
+  const { status, problem } = exchange;
+  if (problem || status === null) return failed(problem?.message ?? "no answer");
   try {
-    return protocol.judge({ status, json }, sent);
+    const verdict = protocol.judge({ status, json: () => readAnswer(exchange) }, sent);
+    return verdict.kind === "failed" ? failed(verdict.cause) : verdict;
   } catch (error) {
     if (!(error instanceof ServiceError)) throw error;
-    return { kind: "failed", cause: `gave an answer that is not valid: ${error.message}` };
+    return failed(invalidAnswerCause(exchange, error));
   }
 }
 
@@ -74,7 +90,7 @@ export function eventBytes({ payloadJson, contextJson }: Pick<Question, "payload
   return byteLength(payloadJson) + byteLength(contextJson);
 }
 
-/** Asks one handler, again if its format says so, within `deadline`. */
+/** Asks one handler, again if its format or `before_retries` says so, within `deadline`. */
 export async function ask(env: Env, target: Target, question: Question, deadline: number): Promise<Reply> {
   const format = FORMATS[target.format];
   const protocol = format.before as BeforeProtocol;
@@ -82,29 +98,28 @@ export async function ask(env: Env, target: Target, question: Question, deadline
   const shown = format.sendsRequestBody ? question.context : withRequestBody(question.context, undefined);
   const context = shown === question.context ? question.contextJson : stringifyJson(shown);
   const credentials = await credentialsOf(env, question.app, target);
-  const destination = destinationOf(env, target, context);
+  const destination = destinationOf(env, target, context, credentials);
+  const sentSecrets = requestBodyOf(shown) !== undefined;
+  const retries = new Retries(protocol, "refused" in destination ? 0 : (target.retries ?? 0));
 
-  for (let waitsMs: number[] | undefined; ; ) {
+  for (let handlerDeadline: number | undefined; ; ) {
     const request = await signRequest(format, { id, seq, type, payload, context }, credentials);
-    const leftMs = deadline - Date.now();
+    const now = Date.now();
+    handlerDeadline ??= now + target.timeoutMs;
     const outOfTime: Miss = { kind: "timeout", cause: "the total timeout ran out", final: true };
-    if (leftMs <= 0) return outOfTime;
-    const timeoutMs = Math.min(target.timeoutMs, leftMs);
+    if (now >= deadline) return { ...outOfTime, status: null };
+    const timeoutMs = Math.max(1, Math.min(handlerDeadline, deadline) - now);
     const exchange = await post(destination, request, { timeoutMs, maxBodyBytes: MAX_ANSWER_BYTES });
+    const { status } = exchange;
     const timedOut = exchange.problem?.kind === "timeout";
-    if (timedOut && leftMs <= target.timeoutMs) return outOfTime;
+    if (timedOut && deadline <= handlerDeadline) return { ...outOfTime, status };
 
-    const wanted = protocol.retryWaitsMs?.(exchange.status ?? 0, exchange.retryAfterMs) ?? [];
-    waitsMs ??= [...wanted];
-    const waitMs = wanted.length > 0 ? waitsMs.shift() : undefined;
-    if (waitMs !== undefined && Date.now() + waitMs < deadline) {
-      await sleep(waitMs);
-      continue;
-    }
-
-    const verdict = judge(protocol, exchange, question);
-    if (verdict.kind !== "failed") return verdict;
-    const cause = maskCause(verdict.cause, credentials.secretTexts);
-    return { kind: timedOut ? "timeout" : "failed", cause, final: holdsDenial(exchange) };
+    const verdict = judge(protocol, exchange, question, credentials.secretTexts, sentSecrets);
+    if (verdict.kind !== "failed") return { ...verdict, status };
+    const final = mayBeDenial(exchange);
+    const retry = final ? undefined : retries.next(exchange, handlerDeadline - Date.now(), deadline - Date.now());
+    if (!retry) return { kind: timedOut ? "timeout" : "failed", cause: verdict.cause, final, status };
+    if (retry.waitMs > 0) await sleep(retry.waitMs);
+    if (retry.renewsTimeout) handlerDeadline = undefined;
   }
 }

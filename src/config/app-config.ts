@@ -1,12 +1,18 @@
+import type { Filter } from "../model/events/filter-schema.ts";
+import { parsePlainJson } from "../model/json/json.ts";
 import { MAX_BEFORE_TIMEOUT_SECONDS } from "../model/limits.ts";
 import { isPath } from "../model/values/urls.ts";
+import type { Env } from "../platform/env.ts";
 import type { Target } from "../platform/targets.ts";
 import type { AppInput, HandlerInput } from "./schema.ts";
+import { openUrl, type StoredUrl } from "./sealed-urls.ts";
 
 /** A handler as it is stored. */
-export interface Handler extends Omit<HandlerInput, "secret" | "headers"> {
+export interface Handler extends Omit<HandlerInput, "secret" | "headers" | "filter">, StoredUrl {
   /** See `handlerKey`. */
   key: string;
+  /** JSON text, which keeps big integers exact. */
+  filter: string | null;
   headerNames: string[];
   /** `HandlerSecrets`, encrypted. */
   sealed: string;
@@ -30,18 +36,33 @@ export interface AppDocument extends Settings {
   version: number;
 }
 
-function handlerDocument({ key: _key, sealed: _sealed, headerNames, ...settings }: Handler): HandlerInput {
-  return { ...settings, headers: Object.fromEntries(headerNames.map((name) => [name, null])) };
+/** An `AppDocument` as the history keeps it. */
+export interface SealedDocument extends AppDocument {
+  handlers: (HandlerInput & StoredUrl)[];
 }
 
-export function toDocument({ handlers, settings, version }: AppConfig): AppDocument {
+function handlerDocument({ key: _key, sealed: _sealed, headerNames, ...settings }: Handler): HandlerInput & StoredUrl {
+  const filter = settings.filter ? (parsePlainJson(settings.filter) as Filter) : null;
+  return { ...settings, filter, headers: Object.fromEntries(headerNames.map((name) => [name, null])) };
+}
+
+export function toDocument({ handlers, settings, version }: AppConfig): SealedDocument {
   return { handlers: handlers.map(handlerDocument), ...settings, version };
 }
 
+/** The document with its whole URLs. */
+export async function openDocument(env: Env, app: string, document: SealedDocument): Promise<AppDocument> {
+  const handlers = document.handlers.map(async ({ sealedUrl, ...handler }) => ({
+    ...handler,
+    url: await openUrl(env, app, { url: handler.url, sealedUrl }),
+  }));
+  return { ...document, handlers: await Promise.all(handlers) };
+}
+
 export function toTarget({ settings }: AppConfig, handler: Handler, phase: "before" | "after"): Target {
-  const { id, url, format, sealed } = handler;
+  const { id, url, sealedUrl, format, sealed, before_retries: retries } = handler;
   const wanted = handler.timeout_seconds ?? settings[phase].timeout_seconds;
   const seconds = phase === "before" ? Math.min(wanted, MAX_BEFORE_TIMEOUT_SECONDS) : wanted;
   const origins = isPath(url) ? settings.origins : [];
-  return { id, url, origins, format, sealed, timeoutMs: Math.round(seconds * 1000) };
+  return { id, url, sealedUrl, origins, format, sealed, timeoutMs: Math.round(seconds * 1000), retries };
 }

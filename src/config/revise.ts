@@ -2,15 +2,26 @@
 
 import { handlerKey } from "../model/delivery/stored-event.ts";
 import { invalid, ServiceError } from "../model/errors.ts";
+import { stringifyJson } from "../model/json/json.ts";
 import { MAX_CONFIG_BYTES, MAX_HANDLERS } from "../model/limits.ts";
 import { byteLength } from "../model/values/bytes.ts";
 import { allowsLoopback, type Env } from "../platform/env.ts";
 import { openVault } from "../platform/vault.ts";
-import { type AppConfig, type AppDocument, type Handler, type Settings, toDocument } from "./app-config.ts";
+import {
+  type AppConfig,
+  type AppDocument,
+  type Handler,
+  openDocument,
+  type Settings,
+  toDocument,
+} from "./app-config.ts";
+import { refuseMovedHeaders } from "./moved-headers.ts";
 import { checkRules } from "./rules.ts";
 import type { AppInput, HandlerInput, HandlerPatch } from "./schema.ts";
-import { findHeaderName, keepsSecrets, sealSecrets } from "./secrets.ts";
+import { meantUrl, needsSealing, type StoredUrl, sealUrl } from "./sealed-urls.ts";
+import { findHeaderName, keepsSecrets, type SealedSecrets, sealSecrets } from "./secrets.ts";
 import { resolveSettings } from "./settings.ts";
+import { upgradeInput } from "./upgrade.ts";
 
 export type HandlerEdit =
   | { kind: "put"; id: string; handler: HandlerInput }
@@ -28,6 +39,7 @@ export interface Revision {
   handlers: Handler[];
   /** New secrets by handler id, to be shown once. */
   generated: Map<string, string>;
+  warnings: string[];
 }
 
 export function findHandler<T extends { id: string }>(handlers: readonly T[], id: string): T {
@@ -36,8 +48,7 @@ export function findHandler<T extends { id: string }>(handlers: readonly T[], id
   throw new ServiceError("HandlerNotFound", `The app has no handler "${id}".`);
 }
 
-export function withHandlerEdit(current: AppConfig, edit: HandlerEdit): AppInput {
-  const document = toDocument(current);
+export function withHandlerEdit(document: AppDocument, edit: HandlerEdit): AppInput {
   const { handlers } = document;
   if (edit.kind === "put") {
     const index = handlers.findIndex(({ id }) => id === edit.id);
@@ -64,33 +75,57 @@ export function withCurrentSecrets(past: AppDocument, current: AppConfig): { inp
   return { input: { ...past, handlers, database, spare_databases }, warnings };
 }
 
+/** An unchanged URL stays as it is stored, so that the write needs no key. */
+async function storedUrlOf(env: Env, app: string, url: string, unchanged: StoredUrl | undefined): Promise<StoredUrl> {
+  if (unchanged) return { url: unchanged.url, sealedUrl: unchanged.sealedUrl };
+  return needsSealing({ url }) ? sealUrl(await openVault(env), app, url) : { url };
+}
+
 export async function revise(
   env: Env,
   app: string,
   current: AppConfig | undefined,
-  input: AppInput,
+  given: AppInput,
   { admin, handlerId }: Writer,
 ): Promise<Revision> {
+  const input = upgradeInput(given);
   if (input.handlers.length > MAX_HANDLERS) {
     throw invalid("InvalidConfig", [{ path: "handlers", message: `must have at most ${MAX_HANDLERS} items` }]);
   }
   const settings = resolveSettings(env, input, current?.settings, admin);
   const prefixOf = (index: number): string => (input.handlers[index]?.id === handlerId ? "" : `handlers[${index}].`);
-  checkRules(settings, input.handlers, current, allowsLoopback(env), prefixOf);
+  const old = current && (await openDocument(env, app, toDocument(current)));
+  const oldUrls = new Map(old?.handlers.map(({ id, url }) => [id, url]));
+  const handlers = input.handlers.map((handler, index) => ({
+    ...handler,
+    url: meantUrl(handler.url, oldUrls.get(handler.id), `${prefixOf(index)}url`),
+  }));
+  checkRules(settings, handlers, old, allowsLoopback(env), prefixOf);
+  if (old && !admin) refuseMovedHeaders(old, { ...settings, handlers }, prefixOf);
 
-  const revision: Revision = { settings, handlers: [], generated: new Map() };
-  for (const [index, handler] of input.handlers.entries()) {
-    const { secret: _secret, headers, ...fields } = handler;
+  const revision: Revision = { settings, handlers: [], generated: new Map(), warnings: [] };
+  for (const [index, handler] of handlers.entries()) {
+    const { secret: _secret, headers, url, filter, ...fields } = handler;
     const stored = current?.handlers.find(({ id }) => id === handler.id);
-    const { sealed, generated } =
-      stored && keepsSecrets(handler, stored)
-        ? { sealed: stored.sealed, generated: undefined }
-        : await sealSecrets(await openVault(env), app, handler, stored, prefixOf(index));
+    const {
+      sealed,
+      generated,
+      warnings = [],
+    }: SealedSecrets = stored && keepsSecrets(handler, stored)
+      ? { sealed: stored.sealed }
+      : await sealSecrets(await openVault(env), app, handler, stored, prefixOf(index));
     if (generated) revision.generated.set(handler.id, generated);
-    const key = stored?.key ?? handlerKey(handler.id, (current?.version ?? 0) + 1);
-    revision.handlers.push({ ...fields, key, headerNames: Object.keys(headers), sealed });
+    revision.warnings.push(...warnings);
+    revision.handlers.push({
+      ...fields,
+      ...(await storedUrlOf(env, app, url, url === oldUrls.get(handler.id) ? stored : undefined)),
+      filter: filter && stringifyJson(filter),
+      key: stored?.key ?? handlerKey(handler.id, (current?.version ?? 0) + 1),
+      headerNames: Object.keys(headers),
+      sealed,
+    });
   }
-  if (byteLength(JSON.stringify(revision)) > MAX_CONFIG_BYTES) {
+  if (byteLength(JSON.stringify([settings, revision.handlers])) > MAX_CONFIG_BYTES) {
     throw new ServiceError("ConfigTooLarge", "The configuration, with its secrets, is over the limit of 1.5 MiB.");
   }
   return revision;

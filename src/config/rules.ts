@@ -1,8 +1,10 @@
 /** The rules of a configuration that involve more than one field. */
 import { invalid, type Problem } from "../model/errors.ts";
 import { hasSecretFields, isBeforeType, knownTypes, matchesType, subscribes } from "../model/events/event-types.ts";
+import { isMaskedUrl } from "../model/values/url-secrets.ts";
 import {
   absoluteUrlProblem,
+  invisibleCharacterProblem,
   isPath,
   originProblem,
   parseBindingUrl,
@@ -11,7 +13,7 @@ import {
 import { nearest } from "../model/values/validation.ts";
 import { FORMATS } from "../wire/formats/index.ts";
 import { isReservedHeader } from "../wire/request.ts";
-import type { AppConfig, Settings } from "./app-config.ts";
+import type { AppDocument, Settings } from "./app-config.ts";
 import type { HandlerInput } from "./schema.ts";
 
 const HEADER_NAME = /^[!#$%&'*+.^_`|~0-9A-Za-z-]{1,128}$/;
@@ -35,6 +37,12 @@ function headerProblem(name: string, earlier: string[]): string | undefined {
   return earlier.some((other) => other.toLowerCase() === name.toLowerCase()) ? "is given twice" : undefined;
 }
 
+function urlProblem(url: string, isNew: boolean, settings: Settings, allowLoopback: boolean): string | undefined {
+  const invisible = isNew ? invisibleCharacterProblem(url) : undefined;
+  if (isPath(url) || parseBindingUrl(url)) return invisible ?? relativeUrlProblem(url, settings);
+  return isNew ? (invisible ?? absoluteUrlProblem(url, allowLoopback)) : undefined;
+}
+
 function canonicalUrl(url: string, { origins }: Settings): string {
   const parsed = URL.parse(url, isPath(url) ? origins[0] : undefined);
   return parsed?.href.replace(/#.*/, "") ?? url;
@@ -55,7 +63,7 @@ function sharedUrlProblem(handler: HandlerInput, other: HandlerInput, known: str
 export function checkRules(
   settings: Settings,
   handlers: HandlerInput[],
-  current: AppConfig | undefined,
+  current: AppDocument | undefined,
   allowLoopback: boolean,
   prefixOf: (index: number) => string,
 ): void {
@@ -68,15 +76,14 @@ export function checkRules(
   const urls = handlers.map((handler) => canonicalUrl(handler.url, settings));
 
   for (const [index, origin] of settings.origins.entries()) {
-    if (!current?.settings.origins.includes(origin)) report(`origins[${index}]`, originProblem(origin, allowLoopback));
+    if (current?.origins.includes(origin)) continue;
+    report(`origins[${index}]`, invisibleCharacterProblem(origin) ?? originProblem(origin, allowLoopback));
   }
   for (const [index, handler] of handlers.entries()) {
     const { id, url, events, headers } = handler;
     const at = prefixOf(index);
-    if (isPath(url) || parseBindingUrl(url)) report(`${at}url`, relativeUrlProblem(url, settings));
-    else if (!current?.handlers.some((stored) => stored.id === id && stored.url === url)) {
-      report(`${at}url`, absoluteUrlProblem(url, allowLoopback));
-    }
+    const isNew = !current?.handlers.some((stored) => stored.id === id && stored.url === url);
+    report(`${at}url`, urlProblem(url, isNew, settings, allowLoopback));
     for (const [position, pattern] of events.entries()) {
       report(`${at}events[${position}]`, subscriptionProblem(pattern, handler, known));
     }
@@ -87,7 +94,9 @@ export function checkRules(
     }
     for (const [position, other] of handlers.slice(0, index).entries()) {
       if (other.id === id) report(`${at}id`, `"${id}" is used twice; give each handler its own id`);
-      if (urls[position] === urls[index]) report(`${at}url`, sharedUrlProblem(handler, other, known));
+      // URLs that stay masked because their key is lost may well differ.
+      if (urls[position] === urls[index] && !isMaskedUrl(url))
+        report(`${at}url`, sharedUrlProblem(handler, other, known));
     }
   }
   if (problems.length > 0) throw invalid("InvalidConfig", problems);

@@ -7,6 +7,7 @@ import { BINDING_NAME } from "../model/values/urls.ts";
 import { idSchema } from "../model/values/validation.ts";
 import { DATABASE_NAME } from "../platform/env.ts";
 import { FORMAT_NAMES } from "../wire/formats/index.ts";
+import { readSecret } from "../wire/secret-text.ts";
 import { isUsableSecret } from "../wire/signing.ts";
 
 const YEAR_SECONDS = 365 * 86_400;
@@ -15,9 +16,17 @@ function seconds(max: number): z.ZodNumber {
   return z.number().min(0.05).max(max);
 }
 
+/** Text that works as a key passes as it is: only the app's object knows whether it is the secret in use. */
 const secretSchema = z
   .string()
-  .refine(isUsableSecret, "must not be empty, and after whsec_ must come 24 to 64 bytes in base64");
+  .overwrite((text) => {
+    const read = readSecret(text);
+    return "secret" in read && !isUsableSecret(text) ? read.secret : text;
+  })
+  .superRefine((text, check) => {
+    const read = readSecret(text);
+    if ("problem" in read && !isUsableSecret(text)) check.addIssue({ code: "custom", message: read.problem });
+  });
 
 const headerValueSchema = z
   .string()

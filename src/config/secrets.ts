@@ -1,8 +1,9 @@
 /** Carries a handler's secret and header values from one version of the configuration to the next. */
-import { invalid } from "../model/errors.ts";
+import { invalid, type Reason } from "../model/errors.ts";
 import { canonicalJson } from "../model/json/json.ts";
 import type { HandlerSecrets } from "../platform/targets.ts";
 import type { Vault } from "../platform/vault.ts";
+import { isBareBase64, readSecret } from "../wire/secret-text.ts";
 import { generateSecret, toStandardSecret } from "../wire/signing.ts";
 import type { Handler } from "./app-config.ts";
 import type { HandlerInput, Rotation } from "./schema.ts";
@@ -11,6 +12,12 @@ export interface SecretView {
   secret: string;
   standard_secret: string;
   previous_expires_at: string | null;
+}
+
+export interface SealedSecrets {
+  sealed: string;
+  generated?: string;
+  warnings?: string[];
 }
 
 export function findHeaderName(names: readonly string[], name: string): string | undefined {
@@ -24,13 +31,36 @@ export function keepsSecrets(input: HandlerInput, stored: Handler): boolean {
   return !input.secret && sameNames && Object.values(input.headers).every((value) => value === null);
 }
 
+/** A secret that is already in use stays exactly as it is, however it was once pasted: receivers have it that way. */
+function meantSecret(given: string, inUse: string | undefined, path: string, reason: Reason): string {
+  if (given === inUse) return given;
+  const read = readSecret(given);
+  if ("secret" in read) return read.secret;
+  throw invalid(reason, [{ path, message: read.problem }]);
+}
+
+/** What its writer should know of a secret that was given as `given` and is saved as `secret`. */
+export function secretWarnings(id: string, given: string | null | undefined, secret: string): string[] {
+  if (!given) return [];
+  const subject = `The secret of "${id}"`;
+  const warnings = {
+    [`${subject} is bare base64. If the receiver has it as whsec_…, add that prefix, or no signature will match.`]:
+      isBareBase64(secret),
+    [`${subject} was saved without the white space around it. The receiver must use it that way too.`]:
+      given !== secret && !secret.startsWith("whsec_"),
+    [`${subject} is kept as it is, but stock verifiers cannot use it in this form. Give them its standard_secret.`]:
+      canonicalJson(readSecret(secret)) !== canonicalJson({ secret }),
+  };
+  return Object.keys(warnings).filter((warning) => warnings[warning]);
+}
+
 export async function sealSecrets(
   vault: Vault,
   app: string,
   input: HandlerInput,
   stored: Handler | undefined,
   pathPrefix: string,
-): Promise<{ sealed: string; generated?: string }> {
+): Promise<SealedSecrets> {
   const givesAll = Boolean(input.secret) && !Object.values(input.headers).includes(null);
   const opening = stored && vault.open<HandlerSecrets>(app, stored.sealed);
   // Giving every value anew is the way back from a lost key.
@@ -43,15 +73,20 @@ export async function sealSecrets(
     throw invalid("InvalidConfig", [{ path: `${pathPrefix}headers.${name}`, message }]);
   });
   const generated = input.secret || old ? undefined : generateSecret();
-  const secret = input.secret ?? old?.secret ?? (generated as string);
+  const given = input.secret
+    ? meantSecret(input.secret, old?.secret, `${pathPrefix}secret`, "InvalidConfig")
+    : undefined;
+  const secret = given ?? old?.secret ?? (generated as string);
+  const warnings = secretWarnings(input.id, input.secret, secret);
   const previous = secret === old?.secret ? old.previous : undefined;
   const secrets: HandlerSecrets = { secret, previous, headers: Object.fromEntries(headers) };
 
-  if (stored && canonicalJson(secrets) === canonicalJson(old)) return { sealed: stored.sealed };
-  return { sealed: await vault.seal(app, secrets), generated };
+  if (stored && canonicalJson(secrets) === canonicalJson(old)) return { sealed: stored.sealed, warnings };
+  return { sealed: await vault.seal(app, secrets), generated, warnings };
 }
 
-export function rotate(old: HandlerSecrets, { secret, grace_seconds }: Rotation, now: number): HandlerSecrets {
+export function rotate(old: HandlerSecrets, { secret: given, grace_seconds }: Rotation, now: number): HandlerSecrets {
+  const secret = given ? meantSecret(given, old.secret, "secret", "InvalidInput") : undefined;
   // A repeated call must not push out the key that receivers still use.
   if (secret === old.secret) return old;
   const previous = grace_seconds > 0 ? { secret: old.secret, expiresAt: now + grace_seconds * 1000 } : undefined;

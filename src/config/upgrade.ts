@@ -1,24 +1,30 @@
 /** Gives what an earlier release stored or sent the keys that have been added since. */
 import type { AppConfig, AppDocument, Settings } from "./app-config.ts";
-import type { HandlerInput } from "./schema.ts";
+import type { AppInput, HandlerInput } from "./schema.ts";
 
-type AddedHandlerFields = Pick<HandlerInput, "filter" | "before_retries" | "disable_on_gone">;
+type AddedHandlerFields = Pick<HandlerInput, "before_retries" | "disable_on_gone"> & { filter: unknown };
 
 function upgradeHandler<T extends AddedHandlerFields>(handler: T): T {
   const { filter = null, before_retries = 0, disable_on_gone = false } = handler;
   return { ...handler, filter, before_retries, disable_on_gone };
 }
 
-function upgradeSettings<T extends Settings>(settings: T): T {
-  const { secret_ttl_seconds = null, spare_databases = [], before } = settings;
+function upgradeSettings<T extends Pick<Settings, "secret_ttl_seconds" | "before">>(settings: T): T {
+  const { secret_ttl_seconds = null, before } = settings;
   const { log = "problems" } = before;
-  return { ...settings, before: { ...before, log }, secret_ttl_seconds, spare_databases };
+  return { ...settings, before: { ...before, log }, secret_ttl_seconds };
 }
 
-export function upgradeStoredConfig(config: AppConfig): AppConfig {
-  return { ...config, settings: upgradeSettings(config.settings), handlers: config.handlers.map(upgradeHandler) };
+/** A Worker of release 1 may be the one that has read a write's body. */
+export function upgradeInput<T extends AppInput>(input: T): T {
+  return { ...upgradeSettings(input), handlers: input.handlers.map(upgradeHandler) };
 }
 
 export function upgradeDocument<T extends AppDocument>(document: T): T {
-  return { ...upgradeSettings(document), handlers: document.handlers.map(upgradeHandler) };
+  return { ...upgradeInput(document), spare_databases: document.spare_databases ?? [] };
+}
+
+export function upgradeStoredConfig(config: AppConfig): AppConfig {
+  const settings = { ...upgradeSettings(config.settings), spare_databases: config.settings.spare_databases ?? [] };
+  return { ...config, settings, handlers: config.handlers.map(upgradeHandler) };
 }

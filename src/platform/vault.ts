@@ -49,6 +49,15 @@ export class Vault {
     return this.#current.prefix;
   }
 
+  get previousKeyId(): string | null {
+    return this.#keys[1]?.prefix ?? null;
+  }
+
+  /** Whether a sealed value, or a `keyId`, belongs to one of the keys at hand. */
+  canOpen(sealed: string): boolean {
+    return this.#keys.some(({ prefix }) => sealed.startsWith(prefix));
+  }
+
   async seal(app: string, value: unknown): Promise<string> {
     const iv = randomBytes(IV_BYTES);
     const params = { name: "AES-GCM", iv, additionalData: utf8(app) };
@@ -58,7 +67,10 @@ export class Vault {
 
   async open<T>(app: string, sealed: string): Promise<T> {
     const key = this.#keys.find(({ prefix }) => sealed.startsWith(prefix));
-    if (!key) throw unavailable("A stored secret was encrypted with another key. Put it in ENCRYPTION_KEY_PREVIOUS.");
+    if (!key)
+      throw unavailable(
+        "A stored secret was encrypted with another key. Put that key back in ENCRYPTION_KEY, or in ENCRYPTION_KEY_PREVIOUS.",
+      );
     const bytes = fromBase64(sealed.slice(key.prefix.length)) ?? new Uint8Array();
     const params = { name: "AES-GCM", iv: bytes.subarray(0, IV_BYTES), additionalData: utf8(app) };
     const plain = await crypto.subtle.decrypt(params, key.cipher, bytes.subarray(IV_BYTES)).catch(() => {

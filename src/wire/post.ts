@@ -1,5 +1,7 @@
 import { parseRetryAfterMs } from "../model/delivery/retry-after.ts";
+import { decompress } from "../model/json/compression.ts";
 import { concatBytes, readUpTo } from "../model/values/bytes.ts";
+import { networkCause } from "./network-cause.ts";
 import type { SignedRequest } from "./request.ts";
 
 /** Where a request goes, or why it may not be sent. */
@@ -21,6 +23,10 @@ export interface Exchange {
   retryAfterMs: number | undefined;
   /** As much as arrived, up to a little past the limit. */
   body: Uint8Array;
+  /** A redirect's target, which may quote the request. */
+  location?: string;
+  /** The answer's `Content-Encoding`, unless it was undone here. */
+  encoding?: string;
   /** Why the answer is missing or not whole. */
   problem?: { kind: "timeout" | "network" | "too-large"; message: string };
 }
@@ -29,6 +35,18 @@ export interface Exchange {
 export class RequestsExhausted extends Error {}
 
 const NO_BODY = new Uint8Array();
+
+function tooLarge({ maxBodyBytes }: PostLimits): Exchange["problem"] {
+  return { kind: "too-large", message: `answered with more than ${maxBodyBytes / 1024} KiB` };
+}
+
+/** The runtime undoes gzip and Brotli, but not deflate, and nothing over a service binding. */
+async function undoCompression(exchange: Exchange, limits: PostLimits): Promise<void> {
+  const body = await decompress(exchange.body, exchange.encoding ?? null, limits.maxBodyBytes);
+  if (body === exchange.body) return;
+  Object.assign(exchange, { body, encoding: undefined });
+  if (body.length > limits.maxBodyBytes) exchange.problem ??= tooLarge(limits);
+}
 
 /** The one function that calls a handler. Whatever the handler does comes back as an `Exchange`. */
 export async function post(destination: Destination, request: SignedRequest, limits: PostLimits): Promise<Exchange> {
@@ -53,29 +71,27 @@ export async function post(destination: Destination, request: SignedRequest, lim
     const response = await destination.fetch(destination.url, init);
     exchange.status = response.status;
     if (!response.ok) exchange.retryAfterMs = parseRetryAfterMs(response.headers.get("retry-after"), Date.now());
+    if (response.status >= 300 && response.status < 400)
+      exchange.location = response.headers.get("location") ?? undefined;
+    exchange.encoding = response.headers.get("content-encoding") ?? undefined;
     // Counted as it is read: over a service binding nothing holds a body to its content-length.
     reader = response.body?.getReader();
     if (reader && limits.bodyGraceMs !== undefined) {
       clearTimeout(timer);
       timer = setTimeout(expire, Math.min(limits.bodyGraceMs, startedAt + limits.timeoutMs - Date.now()));
     }
-    if (reader && !(await readUpTo(reader, limits.maxBodyBytes, chunks))) {
-      exchange.problem = { kind: "too-large", message: `answered with more than ${limits.maxBodyBytes / 1024} KiB` };
-    }
+    if (reader && !(await readUpTo(reader, limits.maxBodyBytes, chunks))) exchange.problem = tooLarge(limits);
   } catch (error) {
     if (/^Error: Too many subrequests/.test(String(error))) throw new RequestsExhausted();
-    // Fixed texts: the error's own may quote the URL, or whatever a bound Worker threw.
     exchange.problem = controller.signal.aborted
       ? { kind: "timeout", message: `timed out after ${limits.timeoutMs / 1000} s` }
-      : {
-          kind: "network",
-          message: "network error: the connection could not be made, or broke before the answer ended",
-        };
+      : { kind: "network", message: networkCause(error, exchange, destination.url) };
   } finally {
     clearTimeout(timer);
   }
   if (exchange.problem) reader?.cancel().catch(() => {});
   exchange.body = chunks.length > 1 ? concatBytes(chunks) : (chunks[0] ?? NO_BODY);
+  if (exchange.body.length > 0) await undoCompression(exchange, limits);
   exchange.durationMs = Date.now() - startedAt;
   return exchange;
 }

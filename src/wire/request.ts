@@ -11,6 +11,8 @@ export interface Credentials {
   keys: SigningKeys;
   previous?: { keys: SigningKeys; expiresAt: number };
   headers: Record<string, string>;
+  /** The whole URL, if it is stored encrypted. */
+  url?: string;
   /** Every text above, to be masked in what a handler answers. */
   secretTexts: string[];
 }

@@ -9,7 +9,7 @@ import { isoTime } from "../../model/values/time.ts";
 import { listApps } from "../../store/registry.ts";
 import { fromCursor, nextCursorView, pageFields, toCursor } from "../paging.ts";
 import { type Api, addRoute, appParams } from "../route.ts";
-import { appView, guardedWrite, writeOptions } from "./config-writes.ts";
+import { appView, guardedWrite, shownTo, writeOptions } from "./config-writes.ts";
 
 export function addAppRoutes(api: Api): void {
   addRoute(api, {
@@ -38,7 +38,7 @@ export function addAppRoutes(api: Api): void {
     access: "read",
     params: appParams,
     answer: appView,
-    handle: ({ env, params }) => callApp(env, params.app, "readConfig"),
+    handle: async ({ env, params, scopes }) => shownTo(scopes, await callApp(env, params.app, "readConfig")),
   });
 
   addRoute(api, {
@@ -51,7 +51,11 @@ export function addAppRoutes(api: Api): void {
     ...guardedWrite,
     body: appSchema,
     answer: appView,
-    handle: (call) => callApp(call.env, call.params.app, "putConfig", call.params.app, call.body, writeOptions(call)),
+    handle(call) {
+      // An object that still runs release 1 would store `warnings` as a setting.
+      const { warnings: _warnings, ...input } = call.body;
+      return callApp(call.env, call.params.app, "putConfig", call.params.app, input, writeOptions(call));
+    },
   });
 
   addRoute(api, {

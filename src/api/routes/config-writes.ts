@@ -1,7 +1,10 @@
-/** What the routes that write configuration share. */
+/** What the routes that read and write configuration share. */
 import * as z from "zod";
 import type { WriteOptions } from "../../app/settings/configure.ts";
+import type { AppDocument } from "../../config/app-config.ts";
 import { appSchema, handlerSchema } from "../../config/schema.ts";
+import type { Scope } from "../../model/admin/scopes.ts";
+import { maskUrl } from "../../model/values/url-secrets.ts";
 import type { Bearer } from "../auth.ts";
 import { readIfMatch } from "../request.ts";
 
@@ -25,3 +28,9 @@ const answerFields = { version: z.int().describe("Rises with each change"), warn
 
 export const appView = appSchema.extend(answerFields).meta({ id: "App" });
 export const handlerView = handlerSchema.extend(answerFields).meta({ id: "Handler" });
+
+/** A configuration as its reader may see it: without `manage`, credentials in URLs are masked. */
+export function shownTo(scopes: readonly Scope[], document: AppDocument): AppDocument {
+  if (scopes.includes("manage")) return document;
+  return { ...document, handlers: document.handlers.map((handler) => ({ ...handler, url: maskUrl(handler.url) })) };
+}

@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { callApp } from "../../app/client.ts";
+import type { Warned } from "../../app/settings/configure.ts";
 import type { AppDocument } from "../../config/app-config.ts";
 import { findHandler } from "../../config/revise.ts";
 import { handlerPatchSchema, handlerPutSchema, rotationSchema } from "../../config/schema.ts";
@@ -8,17 +9,17 @@ import { invalid } from "../../model/errors.ts";
 import { idSchema } from "../../model/values/validation.ts";
 import { type Api, addRoute, appParams } from "../route.ts";
 import { testHandler } from "../test-call.ts";
-import { guardedWrite, handlerView, writeOptions } from "./config-writes.ts";
+import { guardedWrite, handlerView, shownTo, warningsView, writeOptions } from "./config-writes.ts";
 
 const handlerRoute = { path: "/v1/apps/{app}/handlers/{id}", params: appParams.extend({ id: idSchema }) };
 const secretView = z.object({
-  secret: z.string(),
-  standard_secret: z.string(),
-  previous_expires_at: timeView.nullable(),
+  secret: z.string().describe("As configured; its UTF-8 bytes key the body signature"),
+  standard_secret: z.string().describe("The `whsec_` form, for Standard Webhooks verifiers"),
+  previous_expires_at: timeView.nullable().describe("Until when the secret before the last rotation also signs"),
 });
 
-function handlerOf({ handlers, version }: AppDocument, id: string): z.output<typeof handlerView> {
-  return { ...findHandler(handlers, id), version };
+function handlerOf({ handlers, version, warnings }: Warned<AppDocument>, id: string): z.output<typeof handlerView> {
+  return { ...findHandler(handlers, id), version, warnings };
 }
 
 /** The body without what an answer adds, and with the id of the path. */
@@ -41,7 +42,8 @@ export function addHandlerRoutes(api: Api): void {
     summary: "Read one handler",
     access: "read",
     answer: handlerView,
-    handle: async ({ env, params }) => handlerOf(await callApp(env, params.app, "readConfig"), params.id),
+    handle: async ({ env, params, scopes }) =>
+      handlerOf(shownTo(scopes, await callApp(env, params.app, "readConfig")), params.id),
   });
 
   addRoute(api, {
@@ -114,7 +116,7 @@ export function addHandlerRoutes(api: Api): void {
     access: "manage",
     headers: guardedWrite.headers,
     body: rotationSchema.prefault({}),
-    answer: secretView.extend({ version: z.int() }),
+    answer: secretView.extend({ version: z.int(), warnings: warningsView }),
     handle: (call) => callApp(call.env, call.params.app, "rotateSecret", call.params.id, call.body, writeOptions(call)),
   });
 

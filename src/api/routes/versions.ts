@@ -4,7 +4,7 @@ import { timeView } from "../../model/admin/views.ts";
 import { isoTime } from "../../model/values/time.ts";
 import { fromCursor, nextCursorView, pageFields, toCursor } from "../paging.ts";
 import { type Api, addRoute, appParams } from "../route.ts";
-import { appView, guardedWrite, writeOptions } from "./config-writes.ts";
+import { appView, guardedWrite, shownTo, writeOptions } from "./config-writes.ts";
 
 const versionParams = appParams.extend({ n: z.int().min(0) });
 
@@ -48,7 +48,7 @@ export function addVersionRoutes(api: Api): void {
     access: "read",
     params: versionParams,
     answer: appView,
-    handle: ({ env, params }) => callApp(env, params.app, "readVersion", params.n),
+    handle: async ({ env, params, scopes }) => shownTo(scopes, await callApp(env, params.app, "readVersion", params.n)),
   });
 
   addRoute(api, {

@@ -1,8 +1,8 @@
 /** Reads and writes of an app's configuration. */
-import { type AppConfig, type AppDocument, toDocument } from "../../config/app-config.ts";
+import { type AppConfig, type AppDocument, openDocument, toDocument } from "../../config/app-config.ts";
 import { findHandler, type HandlerEdit, revise, withCurrentSecrets, withHandlerEdit } from "../../config/revise.ts";
 import type { AppInput, Rotation } from "../../config/schema.ts";
-import { rotate, type SecretView, toSecretView } from "../../config/secrets.ts";
+import { rotate, type SecretView, secretWarnings, toSecretView } from "../../config/secrets.ts";
 import { ServiceError } from "../../model/errors.ts";
 import { canonicalJson } from "../../model/json/json.ts";
 import { log } from "../../platform/log.ts";
@@ -13,6 +13,7 @@ import { followConfig, refuseStranding, tidy } from "../delivery/cancellations.t
 import type { AppInstance } from "../instance.ts";
 import { archiveAddress } from "./configuration.ts";
 import { findVersion, saveVersion } from "./history.ts";
+import { sealStoredUrls } from "./reseal.ts";
 
 export interface WriteOptions {
   admin: boolean;
@@ -23,13 +24,26 @@ export interface WriteOptions {
   ifMatch?: number;
 }
 
+/** `warnings` is left out when there is none. */
+export type Warned<T> = T & { warnings?: string[] };
+
+function warned<T extends object>(answer: T, warnings: string[]): Warned<T> {
+  return warnings.length > 0 ? { ...answer, warnings } : answer;
+}
+
+function currentDocument({ env, state }: AppInstance): Promise<AppDocument> {
+  const { current } = state.config;
+  return openDocument(env, current.id, toDocument(current));
+}
+
 /** Writes run one at a time, each on the result of the last, so that two at once lose nothing. */
-function guarded<T>(
+async function guarded<T>(
   instance: AppInstance,
   { ifMatch }: WriteOptions,
   write: () => Promise<T>,
   mayCreate = false,
 ): Promise<T> {
+  await sealStoredUrls(instance);
   return instance.configLock(() => {
     const { config } = instance.state;
     const version = (mayCreate ? config.find() : config.current)?.version ?? 0;
@@ -60,9 +74,9 @@ async function store(
   id: string,
   input: AppInput,
   options: WriteOptions & { handlerId?: string },
-): Promise<AppDocument> {
+): Promise<Warned<AppDocument>> {
   const current = instance.state.config.find();
-  const { generated, ...revision } = await revise(instance.env, id, current, input, options);
+  const { generated, warnings, ...revision } = await revise(instance.env, id, current, input, options);
   if (!current) {
     const number = await registerApp(instance.env, id, Date.now());
     instance.write((state) => {
@@ -78,13 +92,14 @@ async function store(
       options.force,
     );
   }
-  const document = readConfig(instance);
+  const document = await currentDocument(instance);
   for (const handler of document.handlers) handler.secret = generated.get(handler.id);
-  return document;
+  return warned(document, warnings);
 }
 
-export function readConfig(instance: AppInstance): AppDocument {
-  return toDocument(instance.state.config.current);
+export async function readConfig(instance: AppInstance): Promise<AppDocument> {
+  await sealStoredUrls(instance);
+  return currentDocument(instance);
 }
 
 export function putConfig(
@@ -92,15 +107,19 @@ export function putConfig(
   id: string,
   input: AppInput,
   options: WriteOptions,
-): Promise<AppDocument> {
+): Promise<Warned<AppDocument>> {
   // Only the admin creates an app; a key's app may have been deleted since the key was checked.
   return guarded(instance, options, () => store(instance, id, input, options), options.admin);
 }
 
-export function editHandler(instance: AppInstance, edit: HandlerEdit, options: WriteOptions): Promise<AppDocument> {
-  return guarded(instance, options, () => {
-    const { current } = instance.state.config;
-    return store(instance, current.id, withHandlerEdit(current, edit), { ...options, handlerId: edit.id });
+export function editHandler(
+  instance: AppInstance,
+  edit: HandlerEdit,
+  options: WriteOptions,
+): Promise<Warned<AppDocument>> {
+  return guarded(instance, options, async () => {
+    const input = withHandlerEdit(await currentDocument(instance), edit);
+    return store(instance, instance.state.config.current.id, input, { ...options, handlerId: edit.id });
   });
 }
 
@@ -119,23 +138,23 @@ export function disableHandler(instance: AppInstance, key: string): Promise<bool
 
 export { listVersions } from "./history.ts";
 
-export function readVersion(instance: AppInstance, version: number): AppDocument {
-  return findVersion(instance.state, version);
+export function readVersion({ env, state }: AppInstance, version: number): Promise<AppDocument> {
+  return openDocument(env, state.config.current.id, findVersion(state, version));
 }
 
 export function restoreVersion(
   instance: AppInstance,
   version: number,
   options: WriteOptions,
-): Promise<AppDocument & { warnings?: string[] }> {
+): Promise<Warned<AppDocument>> {
   return guarded(instance, options, async () => {
     const { current } = instance.state.config;
-    const { input, warnings } = withCurrentSecrets(readVersion(instance, version), current);
+    const { input, warnings } = withCurrentSecrets(await readVersion(instance, version), current);
     const document = await store(instance, current.id, input, options);
     // A restore is a new version even when it changes nothing.
     if (document.version === current.version)
       replace(instance, { ...current, version: ++document.version }, actorOf(instance, options));
-    return warnings.length > 0 ? { ...document, warnings } : document;
+    return warned(document, warnings);
   });
 }
 
@@ -154,7 +173,7 @@ export function rotateSecret(
   id: string,
   rotation: Rotation,
   options: WriteOptions,
-): Promise<SecretView & { version: number }> {
+): Promise<Warned<SecretView & { version: number }>> {
   return guarded(instance, options, async () => {
     const { current } = instance.state.config;
     const secrets = rotate(await openSecrets(instance, id), rotation, Date.now());
@@ -162,7 +181,10 @@ export function rotateSecret(
     const handlers = current.handlers.map((handler) => (handler.id === id ? { ...handler, sealed } : handler));
     const version = current.version + 1;
     replace(instance, { ...current, handlers, version }, actorOf(instance, options));
-    return { ...toSecretView(secrets, Date.now()), version };
+    return warned(
+      { ...toSecretView(secrets, Date.now()), version },
+      secretWarnings(id, rotation.secret, secrets.secret),
+    );
   });
 }
 

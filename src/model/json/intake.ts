@@ -41,11 +41,11 @@ function placeOf(error: unknown, text: string): string {
 }
 
 /** Reads bytes from outside as JSON. A blank body is `undefined`. */
-export function readJson(bytes: Uint8Array): unknown {
+export function readJson(bytes: Uint8Array, parse = parseJson): unknown {
   const text = decode(bytes);
   if (text.trim() === "") return undefined;
   try {
-    return parseJson(text);
+    return parse(text);
   } catch (error) {
     const advice =
       "Look for a missing bracket, a trailing comma, a comment, NaN, or text not in straight double quotes.";
@@ -55,6 +55,12 @@ export function readJson(bytes: Uint8Array): unknown {
 
 export function bodyTooLarge(): ServiceError {
   return new ServiceError("BodyTooLarge", "The call is over the limit of 1 MiB.", { limit_bytes: MAX_CALL_BYTES });
+}
+
+/** As a `URL` or a decimal type has. An invalid `Date` would pass as `null`, so dates are checked as they are. */
+function hasToJson(value: unknown): value is { toJSON(): unknown } {
+  if (typeof value !== "object" || value === null || value instanceof Date) return false;
+  return typeof (value as { toJSON?: unknown }).toJSON === "function" && !Object.hasOwn(value, "toJSON");
 }
 
 /** Refuses what JSON cannot carry unchanged (RPC can pass a `Map`, a `NaN` or a cycle) and what nests too deeply. */
@@ -73,7 +79,8 @@ export function checkJson(root: unknown): void {
     path.pop();
   }
 
-  function visit(value: unknown): void {
+  function visit(given: unknown): void {
+    const value = hasToJson(given) ? given.toJSON() : given;
     bytes += typeof value === "string" ? value.length + 2 : 1;
     if (bytes > MAX_CALL_BYTES) throw bodyTooLarge();
     if (typeof value === "number" && !Number.isFinite(value)) refuse("a number that is not finite");
@@ -92,7 +99,11 @@ export function checkJson(root: unknown): void {
       return;
     }
     const prototype: unknown = Object.getPrototypeOf(value);
-    if (prototype !== Object.prototype && prototype !== null) refuse(Object.prototype.toString.call(value));
+    if (prototype !== Object.prototype && prototype !== null) {
+      // An instance of the caller's own class is its fields. JSON would lose what a built-in one holds.
+      const kind = Object.prototype.toString.call(value).slice(8, -1);
+      if (kind !== "Object") refuse(`an instance of ${kind}`);
+    }
     for (const key of Object.keys(value)) {
       bytes += key.length;
       visitMember(key, (value as Record<string, unknown>)[key]);

@@ -4,7 +4,16 @@ export function isJsonObject(value: unknown): value is JsonObject {
   return typeof value === "object" && value !== null && !Array.isArray(value) && !(value instanceof Date);
 }
 
+/**
+ * An object or array keeps here, by key, the text of its numbers that JavaScript would write differently, such as
+ * `2.0`. So they are ordinary numbers to all other code: a spread copies the note, and RPC drops it.
+ */
+const SPELLINGS = Symbol("spellings");
+type Spellings = Map<string, string>;
+type Holder = JsonObject & { [SPELLINGS]?: Spellings };
+
 const MAY_HOLD_BIG_INTEGER = /(?:^|[:,[])\s*-?(?:\d{16}|[\d.]{17,}[eE])/;
+const MAY_HOLD_SPELLING = /(?:^|[:,[])\s*(?:-?\d(?:\d{15,}|\d*[.eE][\d.eE+-]*)|-0)\s*(?:[,\]}]|$)/;
 export const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 const NUMBER = /^(-?\d+)(?:\.(\d+))?(?:e([+-]?\d+))?$/i;
 
@@ -17,48 +26,95 @@ function integerDigits(token: string): string | undefined {
   return /[1-9]/.test(digits.slice(point)) ? undefined : digits.slice(0, point);
 }
 
-function bigIntegerDigits(token: string): string | undefined {
+function numberOf(token: string): number | bigint {
   const value = Number(token);
-  if (token.startsWith('"') || Math.abs(value) <= Number.MAX_SAFE_INTEGER) return undefined;
-  if (!/e/i.test(token)) return integerDigits(token);
+  if (Math.abs(value) <= Number.MAX_SAFE_INTEGER) return value;
+  const hasExponent = /e/i.test(token);
+  const digits = hasExponent && !Number.isFinite(value) ? undefined : integerDigits(token);
   // With an exponent it is usually a double, and stays one if that loses no digit.
-  const digits = Number.isFinite(value) ? integerDigits(token) : undefined;
-  return digits === integerDigits(String(value)) ? undefined : digits;
+  return digits === undefined || (hasExponent && digits === integerDigits(String(value))) ? value : BigInt(digits);
 }
 
-/** `JSON.parse`, except that an integer too large for a double becomes a `BigInt`. */
-export function parseJson(text: string): unknown {
+function parse(text: string, keepSpellings: boolean): unknown {
   const plain: unknown = JSON.parse(text);
-  if (!MAY_HOLD_BIG_INTEGER.test(text)) return plain;
+  if (!(keepSpellings ? MAY_HOLD_SPELLING : MAY_HOLD_BIG_INTEGER).test(text)) return plain;
   // Marked strings work on every runtime; a reviver's source text is missing on Node 20.
   const mark = crypto.randomUUID();
   const marked = text.replace(STRING_OR_NUMBER, (token) => {
-    const digits = bigIntegerDigits(token);
-    return digits ? `"${mark}${digits}"` : token;
+    if (token.startsWith('"')) return token;
+    const value = numberOf(token);
+    return typeof value === "bigint" || (keepSpellings && String(value) !== token) ? `"${mark}${token}"` : token;
   });
-  const root: JsonObject = { value: JSON.parse(marked) };
+  if (marked.length === text.length) return plain;
+  const root: Holder = { value: JSON.parse(marked) };
   // A loop, not a reviver: nesting has not been checked yet and must not overflow the stack.
   for (let open = [root], holder = open.pop(); holder; holder = open.pop()) {
     for (const [key, value] of Object.entries(holder)) {
-      if (typeof value === "string" && value.startsWith(mark)) holder[key] = BigInt(value.slice(mark.length));
-      else if (typeof value === "object" && value !== null) open.push(value as JsonObject);
+      if (typeof value === "object" && value !== null) open.push(value as Holder);
+      if (typeof value !== "string" || !value.startsWith(mark)) continue;
+      const token = value.slice(mark.length);
+      holder[key] = numberOf(token);
+      if (keepSpellings && String(holder[key]) !== token) {
+        holder[SPELLINGS] = (holder[SPELLINGS] ?? new Map()).set(key, token);
+      }
     }
   }
   return root.value;
 }
 
-/** `JSON.stringify`, except that a `BigInt` is written as its digits. */
-export function stringifyJson(value: unknown, indent?: number): string {
-  try {
-    return JSON.stringify(value, null, indent);
-  } catch {
-    const mark = crypto.randomUUID();
-    const marked = JSON.stringify(value, (_, item: unknown) => (typeof item === "bigint" ? mark + item : item), indent);
-    return marked.replace(new RegExp(`"${mark}(-?\\d+)"`, "g"), "$1");
-  }
+/** `JSON.parse`, except that an integer too large for a double becomes a `BigInt`. */
+export function parsePlainJson(text: string): unknown {
+  return parse(text, false);
 }
 
-/** The same text for equal values, whatever the order of their keys. */
+/** `parsePlainJson` for what is passed on: `stringifyJson` writes each number as it was written here. */
+export function parseJson(text: string): unknown {
+  return parse(text, true);
+}
+
+/** `{...target, [key]: source[key]}`, and a number stays as it was written. */
+export function withMember(target: JsonObject, key: string, source: JsonObject): JsonObject {
+  const spellings = new Map((target as Holder)[SPELLINGS]);
+  const spelling = (source as Holder)[SPELLINGS]?.get(key);
+  const dropped = spellings.delete(key);
+  if (spelling !== undefined) spellings.set(key, spelling);
+  return { ...target, [key]: source[key], ...((dropped || spellings.size > 0) && { [SPELLINGS]: spellings }) };
+}
+
+function holdsSpelling(value: unknown): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  const holder = value as Holder;
+  if (holder[SPELLINGS]) return true;
+  // What `toJSON` hides may be a cycle.
+  if (typeof holder.toJSON === "function") return false;
+  if (Array.isArray(value)) return value.some(holdsSpelling);
+  for (const key in holder) if (holdsSpelling(holder[key])) return true;
+  return false;
+}
+
+function stringifyExactly(value: unknown, indent: number | undefined): string {
+  const mark = crypto.randomUUID();
+  function markNumber(this: Holder, key: string, item: unknown): unknown {
+    const spelling = this[SPELLINGS]?.get(key);
+    // A copy keeps the note even if this member has been replaced.
+    if (spelling !== undefined && numberOf(spelling) === item) return mark + spelling;
+    return typeof item === "bigint" ? mark + item : item;
+  }
+  return JSON.stringify(value, markNumber, indent).replace(new RegExp(`"${mark}([\\d.eE+-]+)"`, "g"), "$1");
+}
+
+/** `JSON.stringify`, except that a `BigInt` is written as its digits, and a number from `parseJson` as it came. */
+export function stringifyJson(value: unknown, indent?: number): string {
+  try {
+    const text = JSON.stringify(value, null, indent);
+    if (!holdsSpelling(value)) return text;
+  } catch {
+    // A BigInt. Any other cause is thrown again below.
+  }
+  return stringifyExactly(value, indent);
+}
+
+/** The same text for equal values, whatever the order of their keys and however their numbers were written. */
 export function canonicalJson(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(canonicalJson).join(",")}]`;
   if (!isJsonObject(value)) return stringifyJson(value ?? null);

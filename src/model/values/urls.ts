@@ -8,6 +8,14 @@ const INTERNAL_NAME = /^[^.]*$|\.(?:local|localdomain|internal|intranet|private|
 // The parser drops or rewrites these, so what was checked would not be what was written.
 const UNSAFE_CHARACTER = /[\s\\\p{Cc}]/u;
 
+/** For a URL that is new. One that is stored with such a character keeps working as it did. */
+export function invisibleCharacterProblem(url: string): string | undefined {
+  const found = /[\p{Cf}\p{Default_Ignorable_Code_Point}\p{Cs}\u2800\ufffc\ufffd]/u.exec(url);
+  if (!found) return undefined;
+  const code = (found[0].codePointAt(0) as number).toString(16).toUpperCase().padStart(4, "0");
+  return `has an invisible character (U+${code}) at position ${found.index + 1}, probably from pasting; remove it`;
+}
+
 export function isPath(url: string): boolean {
   return url.startsWith("/");
 }
