@@ -1,30 +1,28 @@
 import { ServiceError } from "../model/errors.ts";
-import { requestBodyOf, withRequestBody } from "../model/events/secret-fields.ts";
+import { REDACTED, requestBodyOf, withRequestBody } from "../model/events/secret-fields.ts";
 import { compressionName } from "../model/json/compression.ts";
 import { checkJson, readJson } from "../model/json/intake.ts";
-import { type JsonObject, stringifyJson } from "../model/json/json.ts";
-import { MAX_ANSWER_BYTES } from "../model/limits.ts";
+import { stringifyJson } from "../model/json/json.ts";
+import { MAX_ANSWER_BYTES, MAX_KEPT_RESPONSE_BYTES } from "../model/limits.ts";
 import { byteLength } from "../model/values/bytes.ts";
 import type { Env } from "../platform/env.ts";
 import { credentialsOf, destinationOf, type Target } from "../platform/targets.ts";
 import { sleep } from "../platform/timers.ts";
-import type { BeforeProtocol, Verdict } from "../wire/format.ts";
+import type { BeforeProtocol, Sent, Verdict } from "../wire/format.ts";
 import { FORMATS } from "../wire/formats/index.ts";
 import { attemptError, isHtmlPage } from "../wire/outcome.ts";
 import { type Exchange, post } from "../wire/post.ts";
 import { signRequest } from "../wire/request.ts";
-import { maskCause } from "../wire/response-text.ts";
+import { maskCause, maskEchoes } from "../wire/response-text.ts";
 import { mayBeDenial, saysNo } from "./exchange-denial.ts";
 import { Retries } from "./exchange-retries.ts";
 
-export interface Question {
+export interface Question extends Sent {
   app: string;
   id: string;
   seq: number;
   type: string;
-  payload: JsonObject;
   payloadJson: string;
-  context: JsonObject;
   contextJson: string;
 }
 
@@ -35,10 +33,8 @@ export interface Miss {
   final: boolean;
 }
 
-/** `status` is that of the handler's last answer. */
-export type Reply = (Exclude<Verdict, { kind: "failed" }> | Miss) & { status?: number | null };
-
-type Sent = Parameters<BeforeProtocol["judge"]>[1];
+/** `status` is that of the handler's last answer; `maskedReason` is a denial's reason, fit to be stored. */
+export type Reply = (Exclude<Verdict, { kind: "failed" }> | Miss) & { status?: number | null; maskedReason?: string };
 
 function readAnswer(exchange: Exchange): unknown {
   const answer = readJson(exchange.body);
@@ -79,7 +75,7 @@ export function judge(
   if (problem || status === null) return failed(problem?.message ?? "no answer");
   try {
     const verdict = protocol.judge({ status, json: () => readAnswer(exchange) }, sent);
-    return verdict.kind === "failed" ? failed(verdict.cause) : verdict;
+    return verdict.kind === "failed" ? { ...verdict, ...failed(verdict.cause) } : verdict;
   } catch (error) {
     if (!(error instanceof ServiceError)) throw error;
     return failed(invalidAnswerCause(exchange, error));
@@ -99,11 +95,12 @@ export async function ask(env: Env, target: Target, question: Question, deadline
   const context = shown === question.context ? question.contextJson : stringifyJson(shown);
   const credentials = await credentialsOf(env, question.app, target);
   const destination = destinationOf(env, target, context, credentials);
-  const sentSecrets = requestBodyOf(shown) !== undefined;
+  const sentSecrets =
+    (requestBodyOf(shown) ?? undefined) !== undefined || Boolean(question.eventType?.secret_fields.length);
   const retries = new Retries(protocol, "refused" in destination ? 0 : (target.retries ?? 0));
 
   for (let handlerDeadline: number | undefined; ; ) {
-    const request = await signRequest(format, { id, seq, type, payload, context }, credentials);
+    const request = await signRequest(format, { id, seq, type, payload, context, blocking: true }, credentials);
     const now = Date.now();
     handlerDeadline ??= now + target.timeoutMs;
     const outOfTime: Miss = { kind: "timeout", cause: "the total timeout ran out", final: true };
@@ -115,8 +112,16 @@ export async function ask(env: Env, target: Target, question: Question, deadline
     if (timedOut && deadline <= handlerDeadline) return { ...outOfTime, status };
 
     const verdict = judge(protocol, exchange, question, credentials.secretTexts, sentSecrets);
-    if (verdict.kind !== "failed") return { ...verdict, status };
-    const final = mayBeDenial(exchange);
+    if (verdict.kind === "allow") return { ...verdict, status };
+    if (verdict.kind === "deny") {
+      const reason = sentSecrets ? REDACTED : (verdict.denial.reason ?? "").slice(0, 2 * MAX_KEPT_RESPONSE_BYTES);
+      return {
+        ...verdict,
+        status,
+        maskedReason: maskEchoes(reason, credentials.secretTexts).slice(0, MAX_KEPT_RESPONSE_BYTES),
+      };
+    }
+    const final = verdict.final === true || mayBeDenial(exchange, protocol);
     const retry = final ? undefined : retries.next(exchange, handlerDeadline - Date.now(), deadline - Date.now());
     if (!retry) return { kind: timedOut ? "timeout" : "failed", cause: verdict.cause, final, status };
     if (retry.waitMs > 0) await sleep(retry.waitMs);

@@ -1,7 +1,7 @@
 /** Whether an answer that is no valid verdict may still have meant no. Such a failure is never skipped or retried. */
 import { readJson } from "../model/json/intake.ts";
 import { isJsonObject } from "../model/json/json.ts";
-import { isSuccess } from "../wire/format.ts";
+import { type BeforeProtocol, isSuccess } from "../wire/format.ts";
 import type { Exchange } from "../wire/post.ts";
 import { decodeLeniently } from "../wire/response-text.ts";
 
@@ -38,9 +38,10 @@ function isUnreadable({ body, encoding, problem }: Exchange): boolean {
   return problem !== undefined && /^(?:\{|$)/.test(text) && !SAYS_YES.test(text);
 }
 
-export function mayBeDenial(exchange: Exchange): boolean {
+export function mayBeDenial(exchange: Exchange, protocol: BeforeProtocol): boolean {
   const { status } = exchange;
   if (status === null) return false;
+  if (saysNo(exchange) || protocol.meansNo?.(status, decodeLeniently(exchange.body))) return true;
   const mayDecide = isSuccess(status) || (status >= 400 && status < 500 && !NO_DECISION.includes(status));
-  return saysNo(exchange) || (mayDecide && isUnreadable(exchange));
+  return mayDecide && isUnreadable(exchange);
 }

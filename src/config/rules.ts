@@ -1,6 +1,10 @@
 /** The rules of a configuration that involve more than one field. */
 import { invalid, type Problem } from "../model/errors.ts";
-import { hasSecretFields, isBeforeType, knownTypes, matchesType, subscribes } from "../model/events/event-types.ts";
+import { subscribesTo, typesOf } from "../model/events/catalog.ts";
+import type { EventType } from "../model/events/declaration.ts";
+import { findSecretPath } from "../model/events/filter-schema.ts";
+import { canonicalJson } from "../model/json/json.ts";
+import { MAX_QUOTED_KEY_LENGTH } from "../model/limits.ts";
 import { isMaskedUrl } from "../model/values/url-secrets.ts";
 import {
   absoluteUrlProblem,
@@ -10,30 +14,18 @@ import {
   parseBindingUrl,
   relativeUrlProblem,
 } from "../model/values/urls.ts";
-import { nearest } from "../model/values/validation.ts";
+import type { Format } from "../wire/format.ts";
 import { FORMATS } from "../wire/formats/index.ts";
 import { isReservedHeader } from "../wire/request.ts";
 import type { AppDocument, Settings } from "./app-config.ts";
+import { commonType, declarationProblems, subscriptionProblem } from "./event-rules.ts";
 import type { HandlerInput } from "./schema.ts";
 
 const HEADER_NAME = /^[!#$%&'*+.^_`|~0-9A-Za-z-]{1,128}$/;
 
-function subscriptionProblem(pattern: string, handler: HandlerInput, known: string[]): string | undefined {
-  const quoted = JSON.stringify(pattern);
-  if (isBeforeType(pattern) && !FORMATS[handler.format].before) {
-    return `${quoted} is a BEFORE type, and the ${handler.format} format has none; choose another format`;
-  }
-  if (known.some((type) => matchesType(pattern, type))) return undefined;
-  if (pattern.slice(0, -1).includes("*")) return `${quoted} may have a * only at its end`;
-  const near = pattern.endsWith("*") ? known.find((type) => type.startsWith(pattern.slice(0, -1))) : undefined;
-  if (near && hasSecretFields(near)) return `${quoted} matches no type; ${near} has secret fields, so name it exactly`;
-  if (near) return `${quoted} matches no type; a pattern for BEFORE types starts with before_`;
-  return `${quoted} matches no known type; did you mean "${nearest(pattern, known)}"? Declare your own in event_types`;
-}
-
-function headerProblem(name: string, earlier: string[]): string | undefined {
+function headerProblem(name: string, earlier: string[], format: Format): string | undefined {
   if (!HEADER_NAME.test(name)) return "is not a valid header name";
-  if (isReservedHeader(name)) return "is set by the service or by HTTP itself; remove it";
+  if (isReservedHeader(name, format)) return "is set by the service or by HTTP itself; remove it";
   return earlier.some((other) => other.toLowerCase() === name.toLowerCase()) ? "is given twice" : undefined;
 }
 
@@ -48,12 +40,28 @@ function canonicalUrl(url: string, { origins }: Settings): string {
   return parsed?.href.replace(/#.*/, "") ?? url;
 }
 
-function sharedUrlProblem(handler: HandlerInput, other: HandlerInput, known: string[]): string | undefined {
+function sharedUrlProblem(handler: HandlerInput, other: HandlerInput, types: EventType[]): string | undefined {
   if (handler.format === other.format && FORMATS[handler.format].needsUniqueUrl) {
     return `is also the URL of "${other.id}", and ${handler.format} handlers cannot share one; merge their events`;
   }
-  const common = known.find((type) => subscribes(handler, type) && subscribes(other, type));
+  if (handler.filter && other.filter && canonicalJson(handler.filter) !== canonicalJson(other.filter)) return undefined;
+  const common = commonType(handler, other, types);
   return common && `is also the URL of "${other.id}", which would get ${common} twice; merge the two handlers`;
+}
+
+function goneProblem(handler: HandlerInput, types: EventType[]): string | undefined {
+  const blocking = handler.disable_on_gone && types.find((type) => type.blocking && subscribesTo(handler, type));
+  if (!blocking) return undefined;
+  return `cannot be set on a handler that takes the BEFORE type ${blocking.name}: after a 410, operations would go through unchecked`;
+}
+
+/** What a filter lets through would give a secret away. Built-in secrets count whatever the handler subscribes to. */
+function filterProblem(handler: HandlerInput, types: EventType[]): string | undefined {
+  if (!handler.filter) return undefined;
+  const relevant = types.filter((type) => type.family !== "own" || subscribesTo(handler, type));
+  const secrets = relevant.flatMap(({ secret_fields }) => secret_fields.map((field) => `payload.${field}`));
+  const path = findSecretPath(handler.filter, ["context.req.body", ...secrets]);
+  return path && `${JSON.stringify(path.slice(0, MAX_QUOTED_KEY_LENGTH))} reads a secret field, which a filter may not`;
 }
 
 /**
@@ -72,9 +80,10 @@ export function checkRules(
     if (message) problems.push({ path, message });
     if (problems.length >= 10) throw invalid("InvalidConfig", problems);
   };
-  const known = knownTypes(settings);
+  const types = typesOf(settings);
   const urls = handlers.map((handler) => canonicalUrl(handler.url, settings));
 
+  for (const { path, message } of declarationProblems(settings)) report(path, message);
   for (const [index, origin] of settings.origins.entries()) {
     if (current?.origins.includes(origin)) continue;
     report(`origins[${index}]`, invisibleCharacterProblem(origin) ?? originProblem(origin, allowLoopback));
@@ -85,18 +94,24 @@ export function checkRules(
     const isNew = !current?.handlers.some((stored) => stored.id === id && stored.url === url);
     report(`${at}url`, urlProblem(url, isNew, settings, allowLoopback));
     for (const [position, pattern] of events.entries()) {
-      report(`${at}events[${position}]`, subscriptionProblem(pattern, handler, known));
+      report(`${at}events[${position}]`, subscriptionProblem(pattern, handler, types));
     }
+    report(`${at}disable_on_gone`, goneProblem(handler, types));
+    report(`${at}filter`, filterProblem(handler, types));
     const names = Object.keys(headers);
     if (names.length > 100) report(`${at}headers`, "must have at most 100 headers");
     for (const [position, name] of names.slice(0, 100).entries()) {
-      report(`${at}headers.${name.slice(0, 80)}`, headerProblem(name, names.slice(0, position)));
+      report(
+        `${at}headers.${name.slice(0, 80)}`,
+        headerProblem(name, names.slice(0, position), FORMATS[handler.format]),
+      );
     }
     for (const [position, other] of handlers.slice(0, index).entries()) {
       if (other.id === id) report(`${at}id`, `"${id}" is used twice; give each handler its own id`);
       // URLs that stay masked because their key is lost may well differ.
-      if (urls[position] === urls[index] && !isMaskedUrl(url))
-        report(`${at}url`, sharedUrlProblem(handler, other, known));
+      if (urls[position] === urls[index] && !isMaskedUrl(url)) {
+        report(`${at}url`, sharedUrlProblem(handler, other, types));
+      }
     }
   }
   if (problems.length > 0) throw invalid("InvalidConfig", problems);

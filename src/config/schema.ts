@@ -1,5 +1,4 @@
 import * as z from "zod";
-import { TYPE_NAME_PATTERN } from "../model/events/event-types.ts";
 import { filterSchema } from "../model/events/filter-schema.ts";
 import { isJsonObject } from "../model/json/json.ts";
 import { MAX_BEFORE_TIMEOUT_SECONDS, MAX_HANDLERS } from "../model/limits.ts";
@@ -9,6 +8,7 @@ import { DATABASE_NAME } from "../platform/env.ts";
 import { FORMAT_NAMES } from "../wire/formats/index.ts";
 import { readSecret } from "../wire/secret-text.ts";
 import { isUsableSecret } from "../wire/signing.ts";
+import { declarationSchema } from "./event-schema.ts";
 
 const YEAR_SECONDS = 365 * 86_400;
 
@@ -191,10 +191,12 @@ export const appSchema = z.strictObject({
     .default([])
     .describe("Where a handler's path leads: to the event's `context.origin` if it is listed here, else to the first"),
   event_types: z
-    .array(z.string().regex(TYPE_NAME_PATTERN, "must be 1 to 128 letters, digits or _ . : / -"))
+    .array(declarationSchema)
     .max(1000)
     .default([])
-    .describe("The app's own event types, beside the built-in ones"),
+    .describe(
+      "The app's own event types, each a name or a declaration. One wins over a later built-in type of its name",
+    ),
   error_format: z.enum(["authgear", "skygear"]).default("authgear").describe("The shape of a denial's `error`"),
   // These three have no default here: what leaving them out means depends on who writes, and on the app's past.
   bindings: z

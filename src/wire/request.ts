@@ -24,16 +24,18 @@ export interface SignedRequest {
 
 const HTTP_HEADERS =
   /^(?:host|connection|keep-alive|te|trailer|transfer-encoding|upgrade|expect|content-(?:type|length|encoding)|proxy-.*)$/;
+const STANDARD_HEADERS = ["id", "timestamp", "signature"];
 const SERVICE_HEADERS = new Set([
   "user-agent",
-  "webhook-id",
-  "webhook-timestamp",
-  "webhook-signature",
+  ...STANDARD_HEADERS.map((part) => `webhook-${part}`),
   ...Object.values(FORMATS).flatMap((format) => [format.signatureHeader, ...Object.keys(format.headers ?? {})]),
 ]);
 
-export function isReservedHeader(name: string): boolean {
-  return HTTP_HEADERS.test(name.toLowerCase()) || SERVICE_HEADERS.has(name.toLowerCase());
+/** A format's aliases are reserved for its own handlers only: others may have had such a header all along. */
+export function isReservedHeader(name: string, { aliasPrefix }: Format): boolean {
+  const lower = name.toLowerCase();
+  const isAlias = aliasPrefix !== undefined && STANDARD_HEADERS.some((part) => lower === `${aliasPrefix}-${part}`);
+  return isAlias || HTTP_HEADERS.test(lower) || SERVICE_HEADERS.has(lower);
 }
 
 /** Encodes the body once, so that the signed bytes are the sent bytes. */
@@ -53,9 +55,13 @@ export async function signRequest(format: Format, event: WireEvent, credentials:
     "webhook-id": event.id,
     "webhook-timestamp": timestamp,
     "webhook-signature": signatures,
-    // This header holds one signature, and during a rotation a receiver may know only the old key.
-    [format.signatureHeader]: await signBody((old ?? keys).body, body),
   };
+  // This header holds one signature, and during a rotation a receiver may know only the old key.
+  if (format.signatureHeader) headers[format.signatureHeader] = await signBody((old ?? keys).body, body);
+  if (format.aliasPrefix) {
+    for (const part of STANDARD_HEADERS)
+      headers[`${format.aliasPrefix}-${part}`] = headers[`webhook-${part}`] as string;
+  }
   for (const [name, valueFor] of Object.entries(format.headers ?? {})) headers[name] = valueFor(event);
   return { headers, body };
 }

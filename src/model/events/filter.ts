@@ -1,5 +1,5 @@
 /** Decides whether an event passes a handler's `filter`. sift walks the paths and their arrays. */
-import sift from "sift";
+import siftModule from "sift";
 import { canonicalJson, type JsonObject, parsePlainJson } from "../json/json.ts";
 import { type Comparison, type Condition, readFilter } from "./filter-syntax.ts";
 
@@ -11,6 +11,9 @@ export interface FilterSubject {
 
 type Test<Value> = (value: Value) => boolean;
 type Ordered = number | bigint | string;
+
+// The default export is the function under Node.js and in a bundle; the package's types put it one level down.
+const sift = siftModule as unknown as typeof siftModule.default;
 
 const MAX_COMPILED_FILTERS = 1000;
 const compiled = new Map<string, Test<FilterSubject>>();

@@ -59,7 +59,7 @@ export function bodyTooLarge(): ServiceError {
 
 /** As a `URL` or a decimal type has. An invalid `Date` would pass as `null`, so dates are checked as they are. */
 function hasToJson(value: unknown): value is { toJSON(): unknown } {
-  if (typeof value !== "object" || value === null || value instanceof Date) return false;
+  if (typeof value !== "object" || value === null || value instanceof Date || ArrayBuffer.isView(value)) return false;
   return typeof (value as { toJSON?: unknown }).toJSON === "function" && !Object.hasOwn(value, "toJSON");
 }
 
