@@ -1,0 +1,89 @@
+/** What is kept of one `before()` call. */
+import type { DecisionStep, DecisionView } from "../admin/decision-views.ts";
+import { isJsonObject, type JsonObject } from "../json/json.ts";
+import { isoTime } from "../values/time.ts";
+import { addressesIn, userIdIn } from "./mentions.ts";
+import { readId } from "./names.ts";
+
+export const MAX_DECISIONS_A_MINUTE = 600;
+const MAX_TEXT_LENGTH = 1000;
+const MAX_IP_ADDRESS_LENGTH = 100;
+
+/** This shape is a storage format. */
+export interface Decision {
+  id: string;
+  seq: number;
+  type: string;
+  at: number;
+  outcome: DecisionView["outcome"];
+  subjectId: string | null;
+  /** `context.user_id`, where it differs from the subject. */
+  actorId: string | null;
+  email: string | null;
+  requestId: string | null;
+  ipAddress: string | null;
+  durationMs: number;
+  steps: DecisionStep[];
+}
+
+export interface DecisionBatch {
+  decisions: Decision[];
+  /** How many more there were than a batch carries. */
+  unrecorded: number;
+}
+
+export interface FinishedCall {
+  /** With the payload as the caller sent it. */
+  event: { id: string; seq: number; type: string; payload: JsonObject; context: JsonObject };
+  /** When the event got its `seq`. */
+  startedAt: number;
+  outcome: Decision["outcome"];
+  steps: DecisionStep[];
+}
+
+function cut(text: unknown, length: number): string | null {
+  return typeof text === "string" ? text.slice(0, length).toWellFormed() : null;
+}
+
+function keptStep({ handler, outcome, status_code, duration_ms, reason, error, mutated }: DecisionStep): DecisionStep {
+  const texts = { reason: cut(reason, MAX_TEXT_LENGTH), error: cut(error, MAX_TEXT_LENGTH) };
+  return { handler, outcome, status_code, duration_ms, ...texts, mutated };
+}
+
+export function toDecision({ event, startedAt, outcome, steps }: FinishedCall, durationMs: number): Decision {
+  const { id, seq, type, payload, context } = event;
+  const subjectId = userIdIn(payload) ?? null;
+  const actorId = readId(context.user_id) ?? null;
+  const ipAddress = context.ip_address ?? (isJsonObject(payload.session) ? payload.session.ip_address : null);
+  return {
+    id,
+    seq,
+    type,
+    at: startedAt,
+    outcome,
+    subjectId,
+    actorId: actorId === subjectId ? null : actorId,
+    email: addressesIn(payload)[0]?.toWellFormed() ?? null,
+    requestId: readId(context.request_id) ?? null,
+    ipAddress: cut(ipAddress, MAX_IP_ADDRESS_LENGTH),
+    durationMs,
+    steps: steps.map(keptStep),
+  };
+}
+
+export function toDecisionView(decision: Decision): DecisionView {
+  const { id, seq, type, at, outcome, subjectId, actorId, email, requestId, ipAddress, durationMs, steps } = decision;
+  return {
+    id,
+    seq,
+    type,
+    at: isoTime(at),
+    outcome,
+    user_id: subjectId ?? actorId,
+    email,
+    request_id: requestId,
+    ip_address: ipAddress,
+    duration_ms: durationMs,
+    steps,
+  };
+}

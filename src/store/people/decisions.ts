@@ -1,0 +1,65 @@
+/** Writes, reads and purges decisions in one database. */
+import { getTableColumns, type SQL, sql } from "drizzle-orm";
+import type { Decision } from "../../model/people/decision.ts";
+import { foldAddress } from "../../model/people/names.ts";
+import { jsonChunks } from "../database.ts";
+import { type Archive, MAX_SEQ } from "../keys.ts";
+import { keysOf } from "../read-events.ts";
+import { decisions } from "./schema.ts";
+
+const PURGE_STEP = sql.raw("500");
+
+/** Inclusive bounds on `seq`. */
+export interface SeqRange {
+  first: number;
+  last: number;
+}
+
+export function within({ key }: Archive, { first, last }: SeqRange): SQL {
+  return sql`key BETWEEN ${key(first)} AND ${key(Math.min(last, MAX_SEQ))}`;
+}
+
+/** Safe to repeat. */
+export async function writeDecisions({ db, key }: Archive, written: readonly Decision[]): Promise<void> {
+  const rows = written.map((decision) => ({ ...decision, address: decision.email && foldAddress(decision.email) }));
+  const { key: _key, ...columns } = getTableColumns(decisions);
+  const names = Object.values(columns).map(({ name }) => name);
+  const values = Object.keys(columns).map((field) => `value ->> '${field}'`);
+  await db.batch(
+    jsonChunks(rows).map(
+      (chunk) => sql`
+        INSERT OR IGNORE INTO decisions (key, ${sql.raw(names.join(", "))})
+        SELECT ${key(0)} + (value ->> 'seq'), ${sql.raw(values.join(", "))} FROM json_each(${chunk})`,
+    ),
+  );
+}
+
+/** Newest first. */
+export async function readDecisions(archive: Archive, seqs: readonly number[]): Promise<Decision[]> {
+  const possible = seqs.filter((seq) => seq <= MAX_SEQ);
+  if (possible.length === 0) return [];
+  const { key, address: _address, ...columns } = getTableColumns(decisions);
+  return archive.db.query((orm) =>
+    orm
+      .select({ seq: sql<number>`${key} - ${archive.key(0)}`, ...columns })
+      .from(decisions)
+      .where(sql`${key} IN ${keysOf(archive, possible)}`)
+      .orderBy(sql`${key} DESC`),
+  );
+}
+
+/** One bounded step. `more` if another would purge more, and `left` if the range has any decision afterwards. */
+export async function purgeDecisions(
+  archive: Archive,
+  range: SeqRange,
+  beforeMs: number,
+): Promise<{ more: boolean; left: boolean }> {
+  const before = Math.min(beforeMs, Number.MAX_SAFE_INTEGER);
+  const oldest = sql`FROM decisions WHERE ${within(archive, range)} ORDER BY key`;
+  const [, next] = await archive.db.batch([
+    sql`DELETE FROM decisions WHERE key IN (SELECT key ${oldest} LIMIT ${PURGE_STEP}) AND at < ${before}`,
+    sql`SELECT at ${oldest} LIMIT 1`,
+  ]);
+  const [first] = (next as D1Result<{ at: number }>).results;
+  return { more: first !== undefined && first.at < before, left: first !== undefined };
+}
