@@ -1,6 +1,6 @@
 import type { EventView } from "../model/admin/event-views.ts";
 import { type Attempt, handlerIdOf, type StoredEvent } from "../model/delivery/stored-event.ts";
-import { addressesIn } from "../model/people/mentions.ts";
+import { emailIn } from "../model/people/mentions.ts";
 import { isoTime } from "../model/values/time.ts";
 import type { Archive } from "../store/keys.ts";
 import { readLastAttempts } from "../store/people/last-attempts.ts";
@@ -33,6 +33,6 @@ export async function withDetails(
       ...delivery,
       last_attempt: toLastAttempt(last.get(`${event.seq} ${delivery.handler}`) ?? event.deliveries[index]?.receipt),
     }));
-    return { ...view, deliveries, email: addressesIn(view.payload)[0] ?? null };
+    return { ...view, deliveries, email: emailIn(view.payload) };
   });
 }

@@ -6,11 +6,13 @@ import { failureResponse } from "./response.ts";
 import type { Api } from "./route.ts";
 import { addAppRoutes } from "./routes/apps.ts";
 import { addCallRoutes } from "./routes/calls.ts";
+import { addDecisionRoutes } from "./routes/decisions.ts";
 import { addEventRoutes } from "./routes/events.ts";
 import { addHandlerRoutes } from "./routes/handlers.ts";
 import { addKeyRoutes } from "./routes/keys.ts";
 import { addReplayRoutes } from "./routes/replays.ts";
 import { addServiceRoutes } from "./routes/service.ts";
+import { addUserRoutes } from "./routes/users.ts";
 import { addVersionRoutes } from "./routes/versions.ts";
 
 export function createApi(): Api {
@@ -26,6 +28,8 @@ export function createApi(): Api {
   addVersionRoutes(api);
   addHandlerRoutes(api);
   addEventRoutes(api);
+  addDecisionRoutes(api);
+  addUserRoutes(api);
   addReplayRoutes(api);
   addKeyRoutes(api);
 

@@ -2,6 +2,8 @@
 import type { DecisionList } from "../../model/admin/decision-views.ts";
 import { DAY_MS } from "../../model/limits.ts";
 import { type Decision, type DecisionBatch, MAX_DECISIONS_A_MINUTE } from "../../model/people/decision.ts";
+import { decisionWithout } from "../../model/people/erase.ts";
+import type { People } from "../../model/people/names.ts";
 import { isoTime } from "../../model/values/time.ts";
 import type { AppInstance } from "../instance.ts";
 import { Records, type Storage } from "../storage/storage.ts";
@@ -40,16 +42,8 @@ export function recordDecisions(instance: AppInstance, batch: DecisionBatch): vo
     if (Math.abs(now - tally.minuteStart) >= MINUTE_MS) Object.assign(tally, { minuteStart: now, recorded: 0 });
     let passedOver = batch.unrecorded;
     for (const decision of batch.decisions) {
-      if (tally.recorded >= MAX_DECISIONS_A_MINUTE || tally.heldLength >= MAX_HELD_LENGTH) {
-        passedOver++;
-        continue;
-      }
-      const text = JSON.stringify(decision);
-      const query = "INSERT OR IGNORE INTO decisions VALUES (?, ?) RETURNING length(decision) AS length";
-      for (const { length } of storage.all<{ length: number }>(query, decision.seq, text)) {
-        tally.recorded++;
-        tally.heldLength += length;
-      }
+      if (tally.recorded >= MAX_DECISIONS_A_MINUTE || tally.heldLength >= MAX_HELD_LENGTH) passedOver++;
+      else if (hold(storage, tally, decision)) tally.recorded++;
     }
     if (passedOver === 0) return;
     const { count = 0, firstAt = now } = unrecordedOf(instance, tally, now) ?? {};
@@ -64,8 +58,8 @@ export function unrecordedView(instance: AppInstance): DecisionList["unrecorded"
   return { count: unrecorded.count, first_at: isoTime(unrecorded.firstAt), last_at: isoTime(unrecorded.lastAt) };
 }
 
-export function hasHeldDecisions(storage: Storage): boolean {
-  return storage.all("SELECT 1 FROM decisions LIMIT 1").length > 0;
+export function hasHeldDecisions(storage: Storage, afterSeq = 0): boolean {
+  return storage.all("SELECT 1 FROM decisions WHERE seq > ? LIMIT 1", afterSeq).length > 0;
 }
 
 export function heldDecision(storage: Storage, seq: number): Decision | undefined {
@@ -73,16 +67,40 @@ export function heldDecision(storage: Storage, seq: number): Decision | undefine
   return row && (JSON.parse(row.decision) as Decision);
 }
 
-/** One batch for D1, of the newest: those for an earlier database that is down must not hold them up. */
-export function nextHeldDecisions(storage: Storage): Decision[] {
+/** One batch, oldest first. */
+export function heldDecisionsAfter(storage: Storage, seq: number): Decision[] {
   const decisions: Decision[] = [];
   let length = 0;
-  const query = `SELECT decision FROM decisions ORDER BY seq DESC LIMIT ${BATCH_DECISIONS}`;
-  for (const { decision } of storage.each<{ decision: string }>(query)) {
+  const query = `SELECT decision FROM decisions WHERE seq > ? ORDER BY seq LIMIT ${BATCH_DECISIONS}`;
+  for (const { decision } of storage.each<{ decision: string }>(query, seq)) {
     if (length < BATCH_LENGTH) decisions.push(JSON.parse(decision) as Decision);
     length += decision.length;
   }
   return decisions;
+}
+
+/** False if it was there already. */
+function hold(storage: Storage, tally: Tally, decision: Decision): boolean {
+  const query = "INSERT OR IGNORE INTO decisions VALUES (?, ?) RETURNING length(decision) AS length";
+  const [row] = storage.all<{ length: number }>(query, decision.seq, JSON.stringify(decision));
+  tally.heldLength += row?.length ?? 0;
+  return row !== undefined;
+}
+
+/** Takes a person out of the held decisions. Gives how many were theirs. */
+export function eraseHeldDecisions(instance: AppInstance, person: People): number {
+  let erased = 0;
+  for (let batch = heldDecisionsAfter(instance.state.storage, 0); batch.length > 0; ) {
+    for (const decision of batch) {
+      const rest = decisionWithout(person, decision);
+      if (rest === decision) continue;
+      instance.write(({ storage }) => releaseDecisions(storage, [decision]));
+      if (rest) instance.write(({ storage }) => hold(storage, editTally(storage), rest));
+      else erased++;
+    }
+    batch = heldDecisionsAfter(instance.state.storage, (batch.at(-1) as Decision).seq);
+  }
+  return erased;
 }
 
 export function releaseDecisions(storage: Storage, decisions: readonly Decision[]): void {

@@ -3,18 +3,25 @@ import type { UserView } from "../../model/admin/people-views.ts";
 import { sha256Hex } from "../../model/values/bytes.ts";
 import type { Storage } from "../storage/storage.ts";
 
+/** One pass over a person's events. */
+export interface Walk {
+  nextSeq: number;
+  /** How many names the person had at its start. */
+  names: number;
+  /** How many events it has passed over, because the object still holds them. */
+  awaited: number;
+  /** When the first of those stops being waited for. */
+  deadline: number;
+}
+
 /** This shape is a storage format. */
 export interface Progress {
   userId: string;
   requestedAt: number;
   /** The newest stored event at the request. */
   newestSeq: number;
-  /** Where the walk over their events goes on. Absent before a walk, while their decisions are erased. */
-  nextSeq?: number;
-  /** The names that the walk looks for. It is made again if they have changed by its end. */
-  names?: string;
-  /** The earliest time at which an event that the walk has passed over stops being waited for. */
-  deadline?: number;
+  /** Absent while their decisions are erased, which comes before each walk. */
+  walk?: Walk;
   events: number;
   decisions: number;
 }
@@ -69,8 +76,10 @@ export function awaitEvent(storage: Storage, key: string, seq: number): void {
   storage.run("INSERT OR IGNORE INTO erasure_waits VALUES (?, ?)", seq, key);
 }
 
-export function awaitedSeqs(storage: Storage, key: string): number[] {
-  return storage.all<{ seq: number }>("SELECT seq FROM erasure_waits WHERE key = ?", key).map(({ seq }) => seq);
+export function countAwaited(storage: Storage, key: string): number {
+  return (
+    storage.all<{ count: number }>("SELECT count(*) AS count FROM erasure_waits WHERE key = ?", key)[0]?.count ?? 0
+  );
 }
 
 export function clearAwaited(storage: Storage, key: string): void {
@@ -80,7 +89,8 @@ export function clearAwaited(storage: Storage, key: string): void {
 /** Makes the erasures that wait for one of these events due. True if there was one. */
 export function wakeErasures(storage: Storage, seqs: readonly number[], now: number): boolean {
   if (seqs.length === 0) return false;
-  const query = `UPDATE erasures SET due_at = ?1 WHERE +due_at > ?1
-    AND key IN (SELECT key FROM erasure_waits WHERE seq IN (SELECT value FROM json_each(?2))) RETURNING 1`;
-  return storage.all(query, now, JSON.stringify(seqs)).length > 0;
+  const query = "DELETE FROM erasure_waits WHERE seq IN (SELECT value FROM json_each(?)) RETURNING key";
+  const keys = new Set(storage.all<{ key: string }>(query, JSON.stringify(seqs)).map(({ key }) => key));
+  for (const key of keys) storage.run("UPDATE erasures SET due_at = ?1 WHERE key = ?2 AND due_at > ?1", now, key);
+  return keys.size > 0;
 }

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { idText } from "../events/ids.ts";
 import { count } from "./views.ts";
 
 export const MAX_ADDRESS_LENGTH = 320;
@@ -6,7 +7,7 @@ export const MAX_GIVEN_ID_LENGTH = 2048;
 
 /** An id of the caller's own. An integer is the same id as its digits. */
 export const givenIdSchema = z.preprocess(
-  (value) => (typeof value === "bigint" || Number.isSafeInteger(value) ? String(value) : value),
+  (value) => idText(value) ?? value,
   z.string().min(1).max(MAX_GIVEN_ID_LENGTH),
 );
 

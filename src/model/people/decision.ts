@@ -2,7 +2,7 @@
 import type { DecisionStep, DecisionView } from "../admin/decision-views.ts";
 import { isJsonObject, type JsonObject } from "../json/json.ts";
 import { isoTime } from "../values/time.ts";
-import { addressesIn, userIdIn } from "./mentions.ts";
+import { emailIn, userIdIn } from "./mentions.ts";
 import { readId } from "./names.ts";
 
 export const MAX_DECISIONS_A_MINUTE = 600;
@@ -63,7 +63,7 @@ export function toDecision({ event, startedAt, outcome, steps }: FinishedCall, d
     outcome,
     subjectId,
     actorId: actorId === subjectId ? null : actorId,
-    email: addressesIn(payload)[0]?.toWellFormed() ?? null,
+    email: emailIn(payload)?.toWellFormed() ?? null,
     requestId: readId(context.request_id) ?? null,
     ipAddress: cut(ipAddress, MAX_IP_ADDRESS_LENGTH),
     durationMs,

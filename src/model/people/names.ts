@@ -3,15 +3,15 @@
  * three can share an event's subject column and its index. The marks are a storage format.
  */
 import { MAX_ADDRESS_LENGTH, MAX_GIVEN_ID_LENGTH } from "../admin/people-views.ts";
+import { idText } from "../events/ids.ts";
 
 const IDENTITY_MARK = "\u001fi";
 const ADDRESS_MARK = "\u001fa";
 
-/** An id of the caller's own, as text. */
+/** An id of the caller's own, if it is one that can be searched for. */
 export function readId(value: unknown): string | undefined {
-  if (typeof value === "bigint" || Number.isInteger(value)) return String(value);
-  const isId = typeof value === "string" && value !== "" && value.length <= MAX_GIVEN_ID_LENGTH;
-  return isId ? value.toWellFormed() : undefined;
+  const id = idText(value);
+  return id && id.length <= MAX_GIVEN_ID_LENGTH ? id.toWellFormed() : undefined;
 }
 
 export function isAddress(value: unknown): value is string {

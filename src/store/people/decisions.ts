@@ -3,34 +3,26 @@ import { getTableColumns, type SQL, sql } from "drizzle-orm";
 import type { Decision } from "../../model/people/decision.ts";
 import { foldAddress } from "../../model/people/names.ts";
 import { jsonChunks } from "../database.ts";
-import { type Archive, MAX_SEQ } from "../keys.ts";
+import { type Archive, MAX_SEQ, type SeqRange } from "../keys.ts";
 import { keysOf } from "../read-events.ts";
 import { decisions } from "./schema.ts";
 
 const PURGE_STEP = sql.raw("500");
 
-/** Inclusive bounds on `seq`. */
-export interface SeqRange {
-  first: number;
-  last: number;
-}
-
-export function within({ key }: Archive, { first, last }: SeqRange): SQL {
-  return sql`key BETWEEN ${key(first)} AND ${key(Math.min(last, MAX_SEQ))}`;
+export function within(archive: Archive, { first, last }: SeqRange = archive): SQL {
+  return sql`key BETWEEN ${archive.key(first)} AND ${archive.key(last)}`;
 }
 
 /** Safe to repeat. */
-export async function writeDecisions({ db, key }: Archive, written: readonly Decision[]): Promise<void> {
+export function insertDecisions({ key }: Archive, written: readonly Decision[]): SQL[] {
   const rows = written.map((decision) => ({ ...decision, address: decision.email && foldAddress(decision.email) }));
   const { key: _key, ...columns } = getTableColumns(decisions);
   const names = Object.values(columns).map(({ name }) => name);
   const values = Object.keys(columns).map((field) => `value ->> '${field}'`);
-  await db.batch(
-    jsonChunks(rows).map(
-      (chunk) => sql`
+  return jsonChunks(rows).map(
+    (chunk) => sql`
         INSERT OR IGNORE INTO decisions (key, ${sql.raw(names.join(", "))})
         SELECT ${key(0)} + (value ->> 'seq'), ${sql.raw(values.join(", "))} FROM json_each(${chunk})`,
-    ),
   );
 }
 
@@ -48,14 +40,10 @@ export async function readDecisions(archive: Archive, seqs: readonly number[]): 
   );
 }
 
-/** One bounded step. `more` if another would purge more, and `left` if the range has any decision afterwards. */
-export async function purgeDecisions(
-  archive: Archive,
-  range: SeqRange,
-  beforeMs: number,
-): Promise<{ more: boolean; left: boolean }> {
+/** One bounded step. `more` if another would purge more, and `left` if the archive has any decision afterwards. */
+export async function purgeDecisions(archive: Archive, beforeMs: number): Promise<{ more: boolean; left: boolean }> {
   const before = Math.min(beforeMs, Number.MAX_SAFE_INTEGER);
-  const oldest = sql`FROM decisions WHERE ${within(archive, range)} ORDER BY key`;
+  const oldest = sql`FROM decisions WHERE ${within(archive)} ORDER BY key`;
   const [, next] = await archive.db.batch([
     sql`DELETE FROM decisions WHERE key IN (SELECT key ${oldest} LIMIT ${PURGE_STEP}) AND at < ${before}`,
     sql`SELECT at ${oldest} LIMIT 1`,

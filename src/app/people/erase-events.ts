@@ -1,0 +1,79 @@
+/** Erases a person from one page of their events. Call with `archiveLock` held. */
+import { cancel, giveUpMs } from "../../model/delivery/retry-rules.ts";
+import { isOwed, type StoredEvent } from "../../model/delivery/stored-event.ts";
+import type { EventSecrets } from "../../model/events/secret-fields.ts";
+import { type ErasedEvent, emptied, isAbout, withoutActor, withoutAnswers } from "../../model/people/erase.ts";
+import type { People } from "../../model/people/names.ts";
+import { openVault } from "../../platform/vault.ts";
+import { writeErased } from "../../store/people/erase.ts";
+import { archivesOf } from "../archive/placement.ts";
+import type { Backlog } from "../delivery/backlog.ts";
+import type { AppInstance } from "../instance.ts";
+
+export interface AwaitedEvent {
+  seq: number;
+  /** When it stops being waited for; absent once that has passed. */
+  deadline?: number;
+}
+
+/** The request's body is the actor's. A value that no key opens any more is of use to nobody, and stays. */
+async function withoutRequestBody(instance: AppInstance, sealed: string | null): Promise<string | null> {
+  if (sealed === null) return null;
+  const { id } = instance.state.config.current;
+  const vault = await openVault(instance.env);
+  const secrets = await vault.open<EventSecrets>(id, sealed).catch(() => undefined);
+  if (secrets?.requestBody === undefined) return sealed;
+  return Object.keys(secrets.fields).length === 0 ? null : vault.seal(id, { ...secrets, requestBody: undefined });
+}
+
+async function withoutPerson(instance: AppInstance, person: People, stored: StoredEvent): Promise<ErasedEvent> {
+  if (isAbout(person, stored)) return emptied(stored);
+  const { event, traces } = withoutActor(person, stored);
+  return { event: { ...event, sealed: await withoutRequestBody(instance, event.sealed) }, traces };
+}
+
+/** Someone else's event goes on to its handlers without them. */
+function rewriteHeld(backlog: Backlog, { event, traces }: ErasedEvent, now: number): StoredEvent {
+  const { seq, context, sealed, subjectId, actorId } = event;
+  backlog.held.rewrite(seq, { context, sealed, subjectId, actorId });
+  const held = backlog.held.find(seq) as StoredEvent;
+  const answered = held.deliveries.filter(({ receipt }) => receipt !== undefined);
+  backlog.change(held, withoutAnswers(answered, traces), now);
+  return backlog.held.find(seq) as StoredEvent;
+}
+
+/**
+ * An event of theirs is emptied only after the object has let it go: until then a request with it may be in flight,
+ * and its ordering key is in the schedule. Gives the events that are left for later.
+ */
+export async function eraseEvents(
+  instance: AppInstance,
+  person: People,
+  events: readonly StoredEvent[],
+  requestedAt: number,
+): Promise<AwaitedEvent[]> {
+  const results = await Promise.all(events.map((event) => withoutPerson(instance, person, event)));
+  const awaited: AwaitedEvent[] = [];
+  const ready: (ErasedEvent & { seq: number })[] = [];
+  instance.transact((backlog, now) => {
+    const patienceMs = giveUpMs(backlog.config.current.settings.retry);
+    const heldEvents = backlog.held.states(events.map(({ seq }) => seq));
+    for (const [index, { event, traces }] of results.entries()) {
+      const { seq, acceptedAt, revision } = event;
+      const held = heldEvents.get(seq);
+      const deadline = Math.max(requestedAt, acceptedAt) + patienceMs;
+      if (held && now < deadline) awaited.push({ seq, deadline });
+      else if (held && isAbout(person, events[index] as StoredEvent)) {
+        if (held.deliveries.some(isOwed)) backlog.change(held, held.deliveries.filter(isOwed).map(cancel), now);
+        awaited.push({ seq });
+      } else {
+        backlog.unarchived.eraseAnswers(seq);
+        // A later revision, so that a write to D1 that was given up on cannot land after this one.
+        const last = held ? rewriteHeld(backlog, { event, traces }, now) : { ...event, revision: revision + 1 };
+        ready.push({ seq, event: last, traces });
+      }
+    }
+  });
+  for (const [archive, erased] of archivesOf(instance).group(ready)) await writeErased(archive, erased);
+  return awaited;
+}

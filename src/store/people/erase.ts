@@ -1,0 +1,67 @@
+/** The writes of an erasure in one database. Each is safe to repeat. */
+import { sql } from "drizzle-orm";
+import type { StoredEvent } from "../../model/delivery/stored-event.ts";
+import type { ErasedEvent } from "../../model/people/erase.ts";
+import type { People } from "../../model/people/names.ts";
+import { jsonChunks } from "../database.ts";
+import type { Archive } from "../keys.ts";
+import { rewriteEvents } from "../write-events.ts";
+import { within } from "./decisions.ts";
+import { decisionKeysOf, listOf } from "./matching.ts";
+
+const STEP_DECISIONS = 500;
+/** A redirect's error shows where it led, which the handler may have made from the event. */
+const REDIRECT_ERROR = "answered with a redirect";
+
+/** The answers go first: should the second write fail, the events are found again. */
+export async function writeErased(archive: Archive, erased: readonly ErasedEvent[]): Promise<void> {
+  await archive.db.batch(
+    jsonChunks(erased.map(({ event, traces }) => [event.seq, traces])).map(
+      (chunk) => sql`
+        UPDATE attempts
+        SET response_body = NULL, error = iif(status_code BETWEEN 300 AND 399, ${REDIRECT_ERROR}, error)
+        WHERE (event_key, handler, number) IN (
+          SELECT event_key, handler, number
+          FROM json_each(${chunk}) erased CROSS JOIN attempts ON event_key = ${archive.key(0)} + (erased.value ->> 0)
+          WHERE EXISTS (
+            SELECT 1 FROM json_each(erased.value, '$[1]') trace
+            WHERE instr(coalesce(response_body, '') || coalesce(error, ''), trace.value)))`,
+    ),
+  );
+  await rewriteEvents(
+    archive,
+    erased.map(({ event }) => event),
+  );
+}
+
+/** One bounded step, by the rule of `decisionWithout`. */
+export async function eraseDecisions(archive: Archive, person: People): Promise<{ erased: number; more: boolean }> {
+  const [ofSubject, , ofAddress] = decisionKeysOf(archive, person);
+  const acted = sql`
+    SELECT key FROM decisions INDEXED BY decisions_actor WHERE actor_id IN ${listOf(person.actors)} AND ${within(archive)}`;
+  const onNobody = sql`subject_id IS NULL AND email IS NULL`;
+  const theirs = [ofSubject, ofAddress, sql`${acted} AND ${onNobody}`];
+  const results = await archive.db.batch([
+    ...theirs.map((keys) => sql`DELETE FROM decisions WHERE key IN (${keys} LIMIT ${STEP_DECISIONS}) RETURNING 1`),
+    sql`
+      UPDATE decisions SET actor_id = NULL, ip_address = NULL
+      WHERE key IN (${acted} AND NOT (${onNobody}) LIMIT ${STEP_DECISIONS}) RETURNING 1`,
+  ]);
+  const counts = results.map(({ results: rows }) => rows.length);
+  const erased = counts.slice(0, theirs.length).reduce((total, count) => total + count, 0);
+  return { erased, more: counts.includes(STEP_DECISIONS) };
+}
+
+/** Gives a subject to events that were stored without one. */
+export async function writeSubjects(
+  { db, key }: Archive,
+  events: readonly Pick<StoredEvent, "seq" | "subjectId">[],
+): Promise<void> {
+  await db.batch(
+    jsonChunks(events.map(({ seq, subjectId }) => [seq, subjectId])).map(
+      (chunk) => sql`
+        UPDATE events SET subject_id = value ->> 1
+        FROM json_each(${chunk}) WHERE events.key = ${key(0)} + (value ->> 0)`,
+    ),
+  );
+}

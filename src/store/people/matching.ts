@@ -1,0 +1,48 @@
+/** Finds people's rows in one database, by index. */
+import { type SQL, sql } from "drizzle-orm";
+import type { People } from "../../model/people/names.ts";
+import type { Archive, SeqRange } from "../keys.ts";
+import { within } from "./decisions.ts";
+
+export function listOf(values: readonly string[]): SQL {
+  return sql`(SELECT value FROM json_each(${JSON.stringify(values)}))`;
+}
+
+function keysBy(table: string, index: string, condition: SQL, range: SQL): SQL {
+  return sql`SELECT key FROM ${sql.raw(`${table} INDEXED BY ${table}_${index}`)} WHERE ${condition} AND ${range}`;
+}
+
+/** One query for each way in which a decision can name them. A key can come from several. */
+export function decisionKeysOf(archive: Archive, people: People, range: SeqRange = archive): SQL[] {
+  const { actors, addresses, others } = people;
+  const keys = within(archive, range);
+  const ownerless = sql`(subject_id IS NULL OR subject_id NOT IN ${listOf(others)})`;
+  return [
+    keysBy("decisions", "subject", sql`subject_id IN ${listOf(actors)}`, keys),
+    keysBy("decisions", "actor", sql`actor_id IN ${listOf(actors)}`, keys),
+    keysBy("decisions", "address", sql`address IN ${listOf(addresses)} AND ${ownerless}`, keys),
+  ];
+}
+
+export async function countRowsOf(archive: Archive, people: People): Promise<{ events: number; decisions: number }> {
+  const eventKeys = [
+    keysBy("events", "subject", sql`subject_id IN ${listOf(people.subjects)}`, within(archive)),
+    keysBy("events", "actor", sql`actor_id IN ${listOf(people.actors)}`, within(archive)),
+  ];
+  const count = (keys: SQL[]): SQL => sql`(SELECT count(*) FROM (${sql.join(keys, sql` UNION `)}))`;
+  const query = sql`SELECT ${count(eventKeys)} AS events, ${count(decisionKeysOf(archive, people))} AS decisions`;
+  const [counts] = await archive.db.query((orm) => orm.all<{ events: number; decisions: number }>(query));
+  return counts ?? { events: 0, decisions: 0 };
+}
+
+/** For each of the names that an event here has as its subject or actor, when the newest such event was accepted. */
+export async function lastSeenIn(archive: Archive, names: readonly string[]): Promise<Map<string, number>> {
+  const newest = (role: string): SQL => sql`coalesce((
+    SELECT accepted_at FROM events INDEXED BY ${sql.raw(`events_${role}`)}
+    WHERE ${sql.raw(`${role}_id`)} = names.value AND events.${within(archive)} ORDER BY events.key DESC LIMIT 1), 0)`;
+  const query = sql`
+    SELECT names.key AS position, max(${newest("subject")}, ${newest("actor")}) AS at
+    FROM json_each(${JSON.stringify(names)}) names`;
+  const rows = await archive.db.query((orm) => orm.all<{ position: number; at: number }>(query));
+  return new Map(rows.filter(({ at }) => at > 0).map(({ position, at }) => [names[position] as string, at]));
+}
