@@ -6,7 +6,7 @@ import { createDashboard } from "./dashboard/index.ts";
 import type { Env } from "./platform/env.ts";
 
 export { Webhooks } from "./api/rpc.ts";
-export { AppObject } from "./app/app-object.ts";
+export { AppObject } from "./app-object.ts";
 
 const DASHBOARD_URL = /^https?:\/\/[^/]+\/(?:admin(?:\/|\?|$)|\?|$)/;
 
@@ -20,7 +20,7 @@ const worker: ExportedHandler<Env> = {
     dashboard ??= createDashboard(api);
     return dashboard.fetch(request, env, ctx);
   },
-  queue: (batch, env) => consume(batch, env),
+  queue: (batch, env, ctx) => consume(batch, env, ctx),
   scheduled: (controller, env) => sweep(env, controller.scheduledTime),
 };
 

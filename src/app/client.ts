@@ -1,4 +1,5 @@
 import type { Env } from "../platform/env.ts";
+import { locationHint } from "../platform/location.ts";
 import { sleep } from "../platform/timers.ts";
 import type { Operations } from "./operations.ts";
 import { type Reply, unwrap } from "./reply.ts";
@@ -14,8 +15,13 @@ interface AppStub {
 
 const RETRY_WAITS_MS = [0, 50, 250];
 
+/** The hint counts only when the object is first created. */
+export function objectStub<Stub>(env: Env, name: string): Stub {
+  return env.APPS.getByName(name, { locationHint: locationHint(env) }) as unknown as Stub;
+}
+
 export function appStub(env: Env, app: string): AppStub {
-  return env.APPS.getByName(app) as unknown as AppStub;
+  return objectStub(env, app);
 }
 
 /** Runs an operation in an app's object. An error meant for the caller is thrown again here. */

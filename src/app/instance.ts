@@ -3,16 +3,18 @@ import { ServiceError } from "../model/errors.ts";
 import type { Env } from "../platform/env.ts";
 import { type Archive, type ArchiveAddress, openArchive } from "../store/keys.ts";
 import { Backlog } from "./delivery/backlog.ts";
-import { Tickets } from "./delivery/tickets.ts";
+import { Dispatcher } from "./delivery/dispatch.ts";
 import { archiveAddress, Configuration } from "./settings/configuration.ts";
 import { Keys } from "./settings/keys.ts";
 import { Alarm } from "./storage/alarm.ts";
 import { Sequence } from "./storage/sequence.ts";
 import { Records, Storage } from "./storage/storage.ts";
 
-/** An event waits this long for D1, because by then most are delivered and need writing only once. */
-export const ARCHIVE_DELAY_MS = 750;
-/** How long a new event and its place in the schedule are kept in memory. */
+/**
+ * An event waits this long for D1, and a count for its row: by then most events are delivered and need writing only
+ * once, and one alarm serves several. It is well under the 10 s after which an idle object loses its memory.
+ */
+export const ARCHIVE_DELAY_MS = 5000;
 export const YOUNG_MS = 5000;
 
 /** What is in memory about an app, all of it read from storage. */
@@ -23,7 +25,7 @@ export interface State {
   keys: Keys;
   /** Deleted apps of this name whose events are still in D1. */
   deletedApps: Records<ArchiveAddress>;
-  tickets: Tickets;
+  dispatcher: Dispatcher;
   /** Loaded when first needed: a sign-in does without it. */
   backlog?: Backlog;
 }
@@ -42,11 +44,11 @@ export class AppInstance {
   readonly #id: DurableObjectId;
   #state: State | undefined;
 
-  constructor(ctx: DurableObjectState, env: Env) {
+  constructor(ctx: DurableObjectState, env: Env, alarmAt: number | null) {
     this.#durable = ctx.storage;
     this.#id = ctx.id;
     this.env = env;
-    this.alarm = new Alarm(ctx.storage);
+    this.alarm = new Alarm(ctx.storage, alarmAt);
   }
 
   /** For logs. It reads no storage, which may be what has failed. */
@@ -63,7 +65,7 @@ export class AppInstance {
       sequence: new Sequence(storage),
       keys: new Keys(storage),
       deletedApps: new Records(storage, "grave"),
-      tickets: new Tickets(),
+      dispatcher: new Dispatcher(),
     };
     return this.#state;
   }
@@ -72,7 +74,7 @@ export class AppInstance {
   get backlog(): Backlog {
     const { state } = this;
     void state.config.current;
-    state.backlog ??= this.write(() => new Backlog(state.storage, state.config, Date.now()));
+    state.backlog ??= this.write(() => new Backlog(state, Date.now()));
     return state.backlog;
   }
 
@@ -102,18 +104,20 @@ export class AppInstance {
   /** One transaction on delivery state. With no await in between, its wake-up commits with it. */
   transact<T>(work: (backlog: Backlog, now: number) => T): T {
     const { backlog } = this;
-    const { tickets } = this.state;
+    const { dispatcher } = this.state;
     const now = Date.now();
     let wakeAt = Number.POSITIVE_INFINITY;
     const result = this.write(() => {
       const value = work(backlog, now);
-      for (const handler of backlog.stirred) wakeAt = Math.min(wakeAt, tickets.consider(backlog, handler, now));
+      for (const handler of backlog.stirred) wakeAt = Math.min(wakeAt, dispatcher.consider(backlog, handler, now));
       backlog.stirred.clear();
       return value;
     });
     const { waitingSince = Number.POSITIVE_INFINITY } = backlog.unarchived;
-    this.alarm.ringBy(Math.min(wakeAt, Math.max(waitingSince + ARCHIVE_DELAY_MS, this.archiveRestsUntil)));
-    tickets.send(this.env);
+    const archiveAt = Math.max(waitingSince + ARCHIVE_DELAY_MS, this.archiveRestsUntil);
+    const countsAt = backlog.counts.unsavedSince + ARCHIVE_DELAY_MS;
+    this.alarm.ringBy(Math.min(wakeAt, archiveAt, countsAt));
+    dispatcher.send(this.env, backlog.config.current.id);
     return result;
   }
 }

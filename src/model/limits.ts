@@ -10,6 +10,7 @@ export const MAX_HANDLERS = 200;
 export const MAX_CONFIG_BYTES = 1536 * KIB;
 export const MAX_OPEN_DELIVERIES = 1_000_000;
 export const MAX_BACKLOG_BYTES = 5e9;
+export const MAX_IDEMPOTENCY_BYTES = 4e9;
 export const MAX_PAGE_BYTES = 4 * KIB * KIB;
 export const MAX_KEPT_RESPONSE_BYTES = 2 * KIB;
 /** How much of a key an error message repeats. */

@@ -3,9 +3,6 @@ export interface Env {
   APPS: DurableObjectNamespace;
   DB: D1Database;
   DELIVERIES: Queue;
-  DELIVERIES_SPARE: Queue;
-  DELIVERIES_SLOW: Queue;
-  DELIVERIES_HANGING: Queue;
   ADMIN_TOKEN?: string;
   ENCRYPTION_KEY?: string;
   ENCRYPTION_KEY_PREVIOUS?: string;

@@ -1,11 +1,30 @@
 import * as z from "zod";
 import { callApp } from "../../app/client.ts";
-import { checkFilter, filterSchema } from "../../model/admin/list-filter.ts";
-import { replayView } from "../../model/admin/replay-views.ts";
+import { checkFilter, type EventFilter, filterSchema } from "../../model/admin/list-filter.ts";
+import { replayPreviewView, replayView } from "../../model/admin/replay-views.ts";
 import { idSchema } from "../../model/values/validation.ts";
+import type { Env } from "../../platform/env.ts";
+import { requireFilterSupport } from "../filter-support.ts";
 import { type Api, addRoute, appParams } from "../route.ts";
 
 const replayRoute = { path: "/v1/apps/{app}/replays/{id}", params: appParams.extend({ id: z.string() }) };
+
+const replaySchema = z.strictObject({
+  filter: filterSchema,
+  handler: idSchema.nullish().describe("Absent: each event's recipients that have not accepted it"),
+  include_cancelled: z.boolean().default(true).describe("Also open deliveries that were cancelled"),
+  include_secrets: z.boolean().default(true).describe("Also send events with secret fields, such as reset links"),
+});
+
+async function toArguments(
+  env: Env,
+  app: string,
+  { filter, handler, include_cancelled, include_secrets }: z.output<typeof replaySchema>,
+): Promise<[EventFilter, string | undefined, { skipCancelled: boolean; skipSecrets: boolean }]> {
+  checkFilter(filter, "filter.status");
+  await requireFilterSupport(env, app, filter);
+  return [filter, handler ?? undefined, { skipCancelled: !include_cancelled, skipSecrets: !include_secrets }];
+}
 
 export function addReplayRoutes(api: Api): void {
   addRoute(api, {
@@ -15,13 +34,27 @@ export function addReplayRoutes(api: Api): void {
     summary: "Open new deliveries for the events that match a filter",
     access: "manage",
     params: appParams,
-    body: z.strictObject({ filter: filterSchema, handler: idSchema.nullish() }),
+    body: replaySchema,
     status: 202,
     answer: replayView,
-    handle({ env, params, body }) {
-      checkFilter(body.filter, "filter.status");
-      return callApp(env, params.app, "startReplay", body.filter, body.handler ?? undefined);
+    async handle({ env, params: { app }, body }) {
+      // An object on version 1 would ignore the two choices and send everything. It fails this call instead.
+      const operation = body.include_cancelled && body.include_secrets ? "startReplay" : "startNarrowReplay";
+      return callApp(env, app, operation, ...(await toArguments(env, app, body)));
     },
+  });
+
+  addRoute(api, {
+    operationId: "previewReplay",
+    method: "post",
+    path: "/v1/apps/{app}/replays/preview",
+    summary: "Count what a replay would send, and send nothing",
+    access: "manage",
+    params: appParams,
+    body: replaySchema,
+    answer: replayPreviewView,
+    handle: async ({ env, params: { app }, body }) =>
+      callApp(env, app, "previewReplay", ...(await toArguments(env, app, body))),
   });
 
   addRoute(api, {

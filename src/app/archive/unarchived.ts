@@ -1,7 +1,6 @@
 import type { EventAttempt, EventState } from "../../model/delivery/stored-event.ts";
 import type { ArchiveBatch } from "../../store/write-events.ts";
-import type { HeldEvent } from "../delivery/event-rows.ts";
-import { HeldEvents, weightOf } from "../delivery/held-events.ts";
+import { type HeldEvent, type HeldEvents, weightOf } from "../delivery/held-events.ts";
 import { Records, type Storage } from "../storage/storage.ts";
 
 const BATCH_EVENTS = 500;
@@ -21,7 +20,7 @@ export interface UnarchivedBatch extends ArchiveBatch {
 
 /** What D1 does not have yet: new events, changes to those it has, and attempts. */
 export class Unarchived {
-  readonly held: HeldEvents;
+  readonly #held: HeldEvents;
   readonly #storage: Storage;
   readonly #progress: Records<{ seq: number; acceptedAt: number }>;
   readonly #changed = new Set<number>();
@@ -31,12 +30,12 @@ export class Unarchived {
   /** Since when something waits to be written to D1. */
   waitingSince: number | undefined;
 
-  constructor(storage: Storage, now: number) {
+  constructor(storage: Storage, held: HeldEvents, now: number) {
     this.#storage = storage;
     this.#progress = new Records(storage, "archived");
-    this.held = new HeldEvents(storage, this.archivedSeq);
+    this.#held = held;
     this.#readSeq = this.archivedSeq;
-    this.#lastAcceptedAt = Math.max(this.held.newest()?.acceptedAt ?? 0, this.#progress.get("last")?.acceptedAt ?? 0);
+    this.#lastAcceptedAt = Math.max(this.#held.newest()?.acceptedAt ?? 0, this.#progress.get("last")?.acceptedAt ?? 0);
     this.#noteWaiting(now);
   }
 
@@ -47,7 +46,7 @@ export class Unarchived {
 
   /** The `seq` of the newest event ever stored. */
   get newestSeq(): number {
-    return Math.max(this.held.newest()?.seq ?? 0, this.archivedSeq);
+    return Math.max(this.#held.newest()?.seq ?? 0, this.archivedSeq);
   }
 
   /** Never before an earlier event's, even if the clock steps back: searches by time rely on it. */
@@ -80,6 +79,10 @@ export class Unarchived {
     return rows.map((row) => JSON.parse(row.attempt) as EventAttempt);
   }
 
+  eraseAnswers(seq: number): void {
+    this.#storage.run("UPDATE attempts SET attempt = json_set(attempt, '$.responseBody', NULL) WHERE seq = ?", seq);
+  }
+
   /** New events go in `seq` order, up to the first that `isReady` turns down. */
   nextBatch(isReady: (event: HeldEvent) => boolean): UnarchivedBatch {
     const { added, full } = this.#nextEvents(isReady);
@@ -100,14 +103,14 @@ export class Unarchived {
     const events: HeldEvent[] = [];
     let length = 0;
     let full = false;
-    for (const event of this.held.statesAfter(this.archivedSeq)) {
+    for (const event of this.#held.statesAfter(this.archivedSeq)) {
       if (!isReady(event)) break;
       full = events.length === BATCH_EVENTS || length > BATCH_LENGTH;
       if (full) break;
       events.push(event);
       length += weightOf(event);
     }
-    return { added: this.held.withContents(events), full };
+    return { added: this.#held.read(events.map(({ seq }) => seq)), full };
   }
 
   #nextChanges(): Pick<UnarchivedBatch, "changed" | "lastChangeId" | "leftOver" | "full"> {
@@ -123,8 +126,8 @@ export class Unarchived {
     const leftOver = [...seqs].filter((seq) => seq <= this.archivedSeq);
     const changed: HeldEvent[] = [];
     for (let length = 0; leftOver.length > 0 && length <= BATCH_LENGTH; ) {
-      for (const event of this.held.states(leftOver.splice(0, 20)).values()) {
-        changed.push({ ...event, deliveries: [...event.deliveries] });
+      for (const event of this.#held.states(leftOver.splice(0, 20)).values()) {
+        changed.push(event);
         length += weightOf({ length: 0, deliveries: event.deliveries });
       }
     }
@@ -142,14 +145,13 @@ export class Unarchived {
     if (last) this.#progress.set("last", { seq: last.seq, acceptedAt: last.acceptedAt });
     if (batch.lastChangeId) this.#storage.run("DELETE FROM changes WHERE id <= ?", batch.lastChangeId);
     if (batch.lastAttemptId) this.#storage.run("DELETE FROM attempts WHERE id <= ?", batch.lastAttemptId);
-    this.held.release(finished);
-    this.held.ageWhile(({ seq }) => seq <= this.archivedSeq);
+    this.#held.release(finished);
     this.#noteWaiting(now);
     for (const seq of batch.leftOver) this.touch(seq, now);
   }
 
   #noteWaiting(now: number): void {
-    const [oldest] = this.held.statesAfter(this.archivedSeq);
+    const [oldest] = this.#held.statesAfter(this.archivedSeq);
     const others = "SELECT 1 FROM changes UNION ALL SELECT 1 FROM attempts LIMIT 1";
     if (oldest) this.waitingSince = Math.min(oldest.acceptedAt, now);
     else this.waitingSince = this.#storage.all(others).length > 0 ? now : undefined;

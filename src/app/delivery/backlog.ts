@@ -1,15 +1,23 @@
-import type { EventFilter } from "../../model/admin/list-filter.ts";
 import type { Accepted } from "../../model/calls/calls.ts";
-import type { StoredEvent } from "../../model/delivery/stored-event.ts";
-import { type Delivery, type EventState, handlerIdOf } from "../../model/delivery/stored-event.ts";
-import { isUnhealthy, newTraffic, type Traffic } from "../../model/delivery/traffic.ts";
+import { end } from "../../model/delivery/retry-rules.ts";
+import {
+  type Delivery,
+  type EventState,
+  handlerIdOf,
+  isOwed,
+  type StoredEvent,
+} from "../../model/delivery/stored-event.ts";
+import { type LeasedDelivery, leasedSeqs, newTraffic, type Traffic } from "../../model/delivery/traffic.ts";
 import { newEventId } from "../../model/events/event-id.ts";
 import { log } from "../../platform/log.ts";
 import { Unarchived } from "../archive/unarchived.ts";
-import { Stats } from "../monitoring/counts.ts";
+import { Alerts } from "../monitoring/alerts.ts";
+import { Counts } from "../monitoring/counts.ts";
+import { Replays } from "../resend/replay-records.ts";
 import type { Configuration } from "../settings/configuration.ts";
+import type { Sequence } from "../storage/sequence.ts";
 import { Records, type Storage } from "../storage/storage.ts";
-import type { HeldEvents } from "./held-events.ts";
+import { HeldEvents } from "./held-events.ts";
 import { Schedule } from "./schedule.ts";
 
 /** Open deliveries of these types that a forced write cancelled, and that are closed in steps. */
@@ -21,46 +29,49 @@ export interface Cancellation {
   throughSeq: number;
 }
 
-export interface Replay {
-  id: string;
-  status: "running" | "completed" | "cancelled";
-  filter: EventFilter;
-  /** A handler's key. */
-  handler?: string;
-  createdAt: number;
-  firstSeq?: number;
-  nextSeq: number;
-  throughSeq: number;
-  scheduled: number;
-  skipped: number;
-}
-
 export type NewEvent = Omit<StoredEvent, "id" | "seq" | "acceptedAt" | "revision" | "deliveries">;
 
 /** An app's delivery state, and the one way to change it. */
 export class Backlog {
   readonly storage: Storage;
   readonly config: Configuration;
+  readonly sequence: Sequence;
   readonly held: HeldEvents;
   readonly unarchived: Unarchived;
   readonly schedule: Schedule;
-  readonly stats: Stats;
+  readonly counts: Counts;
+  readonly alerts: Alerts;
   readonly handlerTraffic: Records<Traffic>;
   readonly cancellations: Records<Cancellation>;
-  readonly replays: Records<Replay>;
-  /** Handlers whose work or room has changed since tickets were last considered. */
+  readonly replays: Replays;
+  /** Handlers whose work or room has changed since the dispatcher last looked. */
   readonly stirred = new Set<string>();
 
-  constructor(storage: Storage, config: Configuration, now: number) {
+  constructor({ storage, config, sequence }: Pick<Backlog, "storage" | "config" | "sequence">, now: number) {
     this.storage = storage;
     this.config = config;
-    this.unarchived = new Unarchived(storage, now);
-    this.held = this.unarchived.held;
+    this.sequence = sequence;
+    this.held = new HeldEvents(storage);
+    this.unarchived = new Unarchived(storage, this.held, now);
     this.schedule = new Schedule(storage, (seq) => this.held.statesAfter(seq));
-    this.stats = new Stats(storage);
+    this.counts = new Counts(storage);
+    this.alerts = new Alerts(this);
     this.handlerTraffic = new Records(storage, "flow");
     this.cancellations = new Records(storage, "cancellation");
-    this.replays = new Records(storage, "replay");
+    this.replays = new Replays(storage, "replay");
+    for (const [key, traffic] of this.handlerTraffic.entries()) this.#dropReportedLeases(key, traffic);
+  }
+
+  /** A plain success saves its event but not its lease, which would be one more written row. */
+  #dropReportedLeases(key: string, traffic: Traffic): void {
+    const events = this.held.states(leasedSeqs(traffic));
+    const isOut = ({ seq, attempts }: LeasedDelivery): boolean => {
+      const event = events.get(seq);
+      const made = event?.deliveries.find(({ handler }) => handlerIdOf(handler) === handlerIdOf(key))?.attempts ?? 0;
+      return event !== undefined && made <= (attempts ?? made);
+    };
+    for (const lease of traffic.leases) lease.items = lease.items.filter(isOut);
+    traffic.leases = traffic.leases.filter((lease) => lease.items.length > 0);
   }
 
   traffic(handler: string): Traffic {
@@ -70,19 +81,6 @@ export class Backlog {
   editTraffic(handler: string): Traffic {
     this.stirred.add(handler);
     return this.handlerTraffic.edit(handler, newTraffic);
-  }
-
-  /** Runs `change`, and logs if the handler turned unhealthy or recovered by it. */
-  watchHealth(handler: string, change: (traffic: Traffic) => void): void {
-    const traffic = this.editTraffic(handler);
-    const wasUnhealthy = isUnhealthy(traffic);
-    change(traffic);
-    if (isUnhealthy(traffic) === wasUnhealthy) return;
-    const fields = { app: this.config.current.id, handler: handlerIdOf(handler) };
-    const cause = traffic.lastFailure?.error;
-    this.storage.afterCommit(() =>
-      wasUnhealthy ? log("handler_recovered", fields) : log("handler_unhealthy", { ...fields, cause }),
-    );
   }
 
   /** Stores a new event with a delivery to each of the handlers, and has them sent. */
@@ -119,15 +117,29 @@ export class Backlog {
     this.unarchived.touch(event.seq, now);
   }
 
-  #noteFailure({ id, seq, type }: EventState & { id: string }, { handler, attempts }: Delivery, now: number): void {
+  #noteFailure(event: EventState & { id: string }, { handler, attempts, cause }: Delivery, now: number): void {
+    const { id, seq, type } = event;
     const fields = { app: this.config.current.id, event_id: id, seq, type, handler: handlerIdOf(handler), attempts };
-    this.storage.afterCommit(() => log("webhook_permanently_failed", fields));
-    this.stats.count(handler, "gave_up", now);
+    this.storage.afterCommit(() => log("webhook_permanently_failed", { ...fields, cause }));
+    this.counts.add(handler, "gave_up", now);
+    this.alerts.noteFailedDelivery(handler, type);
   }
 
-  /** The events on which a consumer may still report. */
+  /** The delivery as it is once cancelled. Replays that are running now will not open it again. */
+  cancel(delivery: Delivery): Delivery {
+    const cancelledInReplay = this.replays.running().at(-1)?.number;
+    return { ...end(delivery, "cancelled"), cancelledInReplay };
+  }
+
+  /** Ends all that is owed for a held event. */
+  endDeliveries(seq: number, status: "failed" | "cancelled", cause: string, now: number): void {
+    const event = this.held.states([seq]).get(seq);
+    const ended = event?.deliveries.filter(isOwed).map((delivery) => end(delivery, status, cause)) ?? [];
+    if (event && ended.length > 0) this.change(event, ended, now);
+  }
+
+  /** The events on which a courier may still report. */
   leasedSeqs(): Set<number> {
-    const items = this.handlerTraffic.values().flatMap((traffic) => traffic.leases.flatMap((lease) => lease.items));
-    return new Set(items.map((item) => item.seq));
+    return new Set(this.handlerTraffic.values().flatMap(leasedSeqs));
   }
 }

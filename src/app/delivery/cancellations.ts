@@ -1,8 +1,8 @@
 /** What a change of configuration does to deliveries that are already open. */
 import type { AppConfig, Handler } from "../../config/app-config.ts";
-import { cancel } from "../../model/delivery/retry-rules.ts";
+import { probeSoon } from "../../model/delivery/outage.ts";
 import type { Delivery, EventState } from "../../model/delivery/stored-event.ts";
-import { forgiveStall, probeSoon, stopClock } from "../../model/delivery/traffic.ts";
+import { forgiveStall, stopClock } from "../../model/delivery/traffic.ts";
 import { ServiceError } from "../../model/errors.ts";
 import { canonicalJson } from "../../model/json/json.ts";
 import type { Backlog, Cancellation } from "./backlog.ts";
@@ -19,12 +19,15 @@ export function isCancelled({ cancellations }: Backlog, handler: string, event: 
   return cancellations.values().some((cancellation) => cancellation.handler === handler && covers(cancellation, event));
 }
 
-function strandedBy({ schedule, config }: Backlog, handler: Handler, next: readonly Handler[]): [string, number][] {
-  const kept = next.find(({ key }) => key === handler.key);
-  return schedule.openByType(handler.key).filter(([type]) => !kept || !config.subscribes(kept, type));
+type Next = Pick<AppConfig, "handlers" | "settings">;
+
+function strandedBy({ schedule, config }: Backlog, handler: Handler, next: Next): [string, number][] {
+  const kept = next.handlers.find(({ key }) => key === handler.key);
+  return schedule.openByType(handler.key).filter(([type]) => !kept || !config.subscribes(kept, type, next.settings));
 }
 
-export function refuseStranding(backlog: Backlog, next: readonly Handler[]): void {
+export function refuseStranding(backlog: Backlog, kept: Handler[], settings = backlog.config.current.settings): void {
+  const next = { handlers: kept, settings };
   const handlers = backlog.config.current.handlers.flatMap((handler) => {
     const open_deliveries = strandedBy(backlog, handler, next).reduce((total, [, count]) => total + count, 0);
     return open_deliveries > 0 ? [{ handler: handler.id, open_deliveries }] : [];
@@ -38,10 +41,10 @@ export function refuseStranding(backlog: Backlog, next: readonly Handler[]): voi
 /** Call with the new configuration saved. */
 export function followConfig(backlog: Backlog, old: AppConfig | undefined, throughSeq: number, now: number): void {
   const { handlers } = backlog.config.current;
-  backlog.schedule.spillAll();
+  backlog.schedule.storeAll();
   for (const handler of old?.handlers ?? []) {
     const kept = handlers.find(({ key }) => key === handler.key);
-    const types = kept ? strandedBy(backlog, handler, handlers).map(([type]) => type) : null;
+    const types = kept ? strandedBy(backlog, handler, backlog.config.current).map(([type]) => type) : null;
     if (types?.length !== 0) {
       backlog.cancellations.set(crypto.randomUUID(), { handler: handler.key, types, afterSeq: 0, throughSeq });
     }
@@ -57,7 +60,9 @@ export function followConfig(backlog: Backlog, old: AppConfig | undefined, throu
     }
     traffic.pausedAt = kept.enabled ? undefined : (traffic.pausedAt ?? now);
     traffic.servedAt = Math.max(traffic.servedAt, now);
-    if (kept.url !== handler.url) Object.assign(traffic, { timeouts: 0, hungAt: undefined, slowUntil: undefined });
+    const moved = kept.url !== handler.url || kept.sealedUrl !== handler.sealedUrl;
+    if (moved) Object.assign(traffic, { timeouts: 0, hungAt: undefined, slowedUntil: undefined });
+    Object.assign(traffic, { gone: undefined, heldUntil: undefined });
     probeSoon(traffic, now);
   }
   for (const { key } of handlers) backlog.stirred.add(key);
@@ -84,7 +89,7 @@ export function tidy(backlog: Backlog, now: number): boolean {
     const { handler, afterSeq, throughSeq } = cancellation;
     const seqs = schedule.seqsAfter(handler, afterSeq, budget).filter((seq) => seq <= throughSeq);
     changeEach(backlog, handler, seqs, now, (delivery, event) =>
-      covers(cancellation, event) ? cancel(delivery) : undefined,
+      covers(cancellation, event) ? backlog.cancel(delivery) : undefined,
     );
     budget -= seqs.length;
     if (budget === 0) {
@@ -96,7 +101,9 @@ export function tidy(backlog: Backlog, now: number): boolean {
   }
 
   for (const { key, enabled, ordered } of config.current.handlers) {
-    if (!ordered && schedule.unparkSome(key, now)) return true;
+    if (!ordered && schedule.unparkSome(key, "turn", now)) return true;
+    const awaitsReplay = ordered && backlog.replays.nextSeqFor(key) !== Number.POSITIVE_INFINITY;
+    if (!awaitsReplay && schedule.unparkSome(key, "replay", now)) return true;
     if (enabled) continue;
     const copies = schedule.due(key, ["copy"], Number.MAX_SAFE_INTEGER, STEP, []).map(({ seq }) => seq);
     if (copies.length > 0) changeEach(backlog, key, copies, now, (delivery) => ({ ...delivery, copyDueAt: undefined }));

@@ -1,134 +1,91 @@
 import { type Handler, toTarget } from "../../config/app-config.ts";
-import {
-  cancel,
-  close,
-  cutoffAt,
-  giveUpMs,
-  holdForRetryAfter,
-  type RetryClock,
-} from "../../model/delivery/retry-rules.ts";
-import type { Delivery, EventState, Trigger } from "../../model/delivery/stored-event.ts";
-import {
-  claimSize,
-  forgiveStall,
-  type Lease,
-  laneSuits,
-  leasedSeqs,
-  nextStartAt,
-  PACING_LOOKAHEAD_MS,
-  type Traffic,
-} from "../../model/delivery/traffic.ts";
+import { noteProbe } from "../../model/delivery/outage.ts";
+import { type EventState, FLAGS, type StoredEvent } from "../../model/delivery/stored-event.ts";
+import { forgiveStall, type Lease, leasedSeqs, nextStartAt, roomUnderCaps } from "../../model/delivery/traffic.ts";
 import { parseBindingUrl } from "../../model/values/urls.ts";
 import type { Backlog } from "./backlog.ts";
-import { isCancelled } from "./cancellations.ts";
-import type { HeldEvent } from "./event-rows.ts";
 import type { CheckIn, Claim, Job } from "./protocol.ts";
 import { nextSlots, readyAt } from "./readiness.ts";
-import { takesCopies } from "./results.ts";
-import type { Slot } from "./schedule.ts";
+import { review, secretsAreDue } from "./review.ts";
+import type { Parking } from "./schedule.ts";
+import type { Slot } from "./slot.ts";
 
 /** Slots that one claim looks at. Each may log a failure, and an invocation keeps only 256 KB of logs. */
 const REVIEW_BUDGET = 200;
-/** Characters of events in one claim. */
-const MAX_CLAIM_LENGTH = 2_000_000;
-/** Beyond a handler's timeout: for the start window, pacing, and the two trips between object and consumer. */
+/** Beyond a handler's timeout: for pacing, and the two trips between object and courier. */
 const LEASE_MARGIN_MS = 10_000;
 
-type Review = { send: Trigger; changed?: Delivery } | { send?: undefined; changed: Delivery };
-
-/** The clock of a delivery that a handler's outage kept from its first attempt runs from when it was held back. */
-function withClockOfOutage(delivery: Delivery, slot: Slot, traffic: Traffic, clock: RetryClock, now: number): Delivery {
-  if (!traffic.down || delivery.clockStart !== undefined) return delivery;
-  const heldSince = Math.max(slot.dueAt, traffic.down.since);
-  return heldSince + giveUpMs(clock.rules) <= now
-    ? { ...delivery, clockStart: heldSince - traffic.stoppedMs }
-    : delivery;
-}
-
-/** Decides, by the configuration of this moment, whether a due slot is sent. */
-function review(backlog: Backlog, handler: Handler, event: EventState, slot: Slot, now: number): Review {
-  const stored = event.deliveries.find((delivery) => delivery.handler === handler.key) as Delivery;
-  if (!backlog.config.mayReceive(handler, event) || isCancelled(backlog, handler.key, event))
-    return { changed: cancel(stored) };
-  if (slot.band === "manual") return { send: "manual" };
-  if (slot.band === "copy") {
-    return takesCopies(backlog, handler, event) ? { send: "copy" } : { changed: { ...stored, copyDueAt: undefined } };
-  }
-
-  const traffic = backlog.traffic(handler.key);
-  const clock = { rules: backlog.config.current.settings.retry, stoppedMs: traffic.stoppedMs };
-  const delivery = withClockOfOutage(stored, slot, traffic, clock, now);
-  if ((delivery.notBefore ?? 0) > now) return { changed: holdForRetryAfter(delivery, clock, now) };
-  // A timeout each for a whole backlog would end it hours late. A request that hung past this cutoff stands for it.
-  if (traffic.down && cutoffAt(delivery, clock) <= (traffic.hungAt ?? 0)) return { changed: close(delivery, "failed") };
-  return { send: delivery.replayed ? "replay" : "auto", changed: delivery === stored ? undefined : delivery };
-}
-
-function mustWaitItsTurn(backlog: Backlog, handler: Handler, { seq, orderingKey }: Slot): boolean {
-  if (!handler.ordered || orderingKey === null) return false;
-  const inFlight = backlog
-    .traffic(handler.key)
-    .leases.some(({ items }) => items.some((item) => item.orderingKey === orderingKey));
-  return inFlight || backlog.schedule.firstOfKey(handler.key, orderingKey) !== seq;
-}
-
-function roomFor(handler: Handler, traffic: Traffic, checkIn: CheckIn, now: number): number {
-  const limits = [handler.max_concurrency - leasedSeqs(traffic).length, claimSize(traffic, checkIn.idleRequests, now)];
-  if (parseBindingUrl(handler.url)) limits.push(checkIn.bindingCalls);
-  if (handler.max_per_second !== null) {
-    const aheadMs = now + PACING_LOOKAHEAD_MS - Math.max(nextStartAt(traffic, handler.max_per_second), now);
-    // No more than can start at once: behind others in the consumer's pool they would lose their spacing.
-    limits.push(checkIn.idleRequests, 1 + Math.floor((aheadMs / 1000) * handler.max_per_second));
-  }
-  return Math.min(...limits);
+/** For an ordered handler: what a slot must wait for before it may be sent, given the events in flight. */
+function mustWaitFor(backlog: Backlog, key: string, slot: Slot, inFlight: readonly EventState[]): Parking | undefined {
+  const { seq, orderingKey } = slot;
+  if (orderingKey === null) return undefined;
+  // A replay may yet open an older event of this key.
+  if (seq >= backlog.replays.nextSeqFor(key)) return "replay";
+  const busy = inFlight.some((event) => event.orderingKey === orderingKey);
+  return busy || backlog.schedule.firstOfKey(key, orderingKey) !== seq ? "turn" : undefined;
 }
 
 /** Fills the lease. Each slot that is looked at is either taken or moved out of the way. */
-function take(backlog: Backlog, handler: Handler, lease: Lease, room: number, now: number): HeldEvent[] {
-  const taken: HeldEvent[] = [];
-  let length = 0;
-  for (let budget = REVIEW_BUDGET; budget > 0 && lease.items.length < room; ) {
-    const limit = Math.min(budget, room - lease.items.length);
-    const slots = nextSlots(backlog, handler.key, now, limit, leasedSeqs(backlog.traffic(handler.key)));
+function take(backlog: Backlog, handler: Handler, lease: Lease, room: number, now: number): StoredEvent[] {
+  const { key, ordered } = handler;
+  const taken: StoredEvent[] = [];
+  const inFlight: EventState[] = ordered ? [...backlog.held.states(leasedSeqs(backlog.traffic(key))).values()] : [];
+  for (let budget = REVIEW_BUDGET; budget > 0 && taken.length < room; ) {
+    const slots = nextSlots(backlog, handler, now, room - taken.length);
     if (slots.length === 0) break;
     budget -= slots.length;
-    const events = backlog.held.states(slots.map(({ seq }) => seq));
+    const events = backlog.held.read(slots.map(({ seq }) => seq));
     for (const slot of slots) {
-      const event = events.get(slot.seq);
+      const event = events.find(({ seq }) => seq === slot.seq);
       if (!event) throw new Error(`The schedule names the event ${slot.seq}, which the object does not hold`);
-      if (mustWaitItsTurn(backlog, handler, slot)) {
-        backlog.schedule.park(handler.key, slot.seq);
+      const parking = ordered ? mustWaitFor(backlog, key, slot, inFlight) : undefined;
+      if (parking) {
+        backlog.schedule.park(key, slot.seq, parking);
         continue;
       }
-      const { send, changed } = review(backlog, handler, event, slot, now);
-      if (changed) backlog.change(event, [changed], now);
+      const { send, delivery } = review(backlog, handler, event, slot, now);
+      if (!event.deliveries.includes(delivery)) backlog.change(event, [delivery], now);
       if (!send) continue;
-      lease.items.push({ seq: slot.seq, trigger: send, orderingKey: slot.orderingKey });
+      const isRetry = slot.kind === "retry" || undefined;
+      lease.items.push({ seq: slot.seq, trigger: send, attempts: delivery.attempts, isRetry });
       taken.push(event);
-      length += event.length;
-      if (length > MAX_CLAIM_LENGTH) return taken;
+      inFlight.push(event);
     }
   }
   return taken;
 }
 
-/** Leases due deliveries to a consumer. This is where caps, pacing and order are decided. */
+function toJob(backlog: Backlog, event: StoredEvent, now: number): Job {
+  const { id, seq, type, payload, context, sealed, flags } = event;
+  const job = { id, seq, type, payload, context, sealed, flags };
+  // The wipe runs a little later; the request body must not go out meanwhile.
+  const expired = sealed !== null && secretsAreDue(backlog.config, event, now);
+  return expired ? { ...job, sealed: null, flags: flags | FLAGS.secretsWiped } : job;
+}
+
+/** Leases due deliveries to a courier. This is where caps, pacing and order are decided. */
 export function claim(backlog: Backlog, checkIn: CheckIn, now: number): Claim | undefined {
   const handler = backlog.config.handler(checkIn.handler);
-  if (!handler || checkIn.idleRequests === 0) return undefined;
-  if (!laneSuits(checkIn.lane, backlog.traffic(handler.key), now)) return undefined;
+  if (!handler) return undefined;
   const since = readyAt(backlog, handler);
   if (since > now) return undefined;
 
   const app = backlog.config.current;
   const traffic = backlog.editTraffic(handler.key);
   forgiveStall(traffic, app.settings.retry, since, now);
-  if (handler.ordered || traffic.down) backlog.schedule.spill(handler.key);
-  const room = roomFor(handler, traffic, checkIn, now);
+  if (handler.ordered || traffic.down) backlog.schedule.store(handler.key);
   const target = toTarget(app, handler, "after");
-  const expiresAt = now + target.timeoutMs + LEASE_MARGIN_MS;
-  const times = { claimedAt: now, expiresAt, stoppedMs: traffic.stoppedMs };
-  const lease: Lease = { id: crypto.randomUUID(), lane: checkIn.lane, ...times, items: [] };
+  const callsLeft = parseBindingUrl(target.url) ? checkIn.bindingCalls : Number.POSITIVE_INFINITY;
+  const room = Math.min(roomUnderCaps(traffic, handler, now), checkIn.idleRequests, callsLeft);
+  const lease: Lease = {
+    id: crypto.randomUUID(),
+    courier: checkIn.courier,
+    configVersion: app.version,
+    claimedAt: now,
+    expiresAt: now + target.timeoutMs + LEASE_MARGIN_MS,
+    stoppedMs: traffic.stoppedMs,
+    items: [],
+  };
   traffic.leases.push(lease);
   const taken = take(backlog, handler, lease, room, now);
   if (taken.length === 0) {
@@ -138,11 +95,12 @@ export function claim(backlog: Backlog, checkIn: CheckIn, now: number): Claim | 
     return undefined;
   }
 
-  const jobs = backlog.held.withContents(taken).map(({ id, seq, type, payload, context, sealed, flags }): Job => {
-    const content = { id, seq, type, payload, context, sealed, flags };
-    if (handler.max_per_second === null) return content;
+  if (traffic.down) noteProbe(traffic.down, now);
+  const jobs = taken.map((event) => {
+    const job = toJob(backlog, event, now);
+    if (handler.max_per_second === null) return job;
     traffic.lastStartAt = Math.max(nextStartAt(traffic, handler.max_per_second), now);
-    return { ...content, delayMs: Math.ceil(traffic.lastStartAt - now) };
+    return { ...job, delayMs: Math.ceil(traffic.lastStartAt - now) };
   });
   return { lease: lease.id, target, jobs };
 }

@@ -1,20 +1,21 @@
-/** What the app's object and a queue consumer say to each other. */
-
+/** What the app's object, the queue and the couriers say to each other. */
 import type { Attempt, EventContent } from "../../model/delivery/stored-event.ts";
-import type { Lane } from "../../model/delivery/traffic.ts";
 import type { Target } from "../../platform/targets.ts";
 
+/** One of a handler's couriers, which are numbered from 0. */
+export type CourierAddress = [handler: string, number: number];
+
 /**
- * A queue message: "this handler has work". It names no delivery, so it can be lost, repeated or late without
- * harm, and a backlog of any size needs only one. This shape is a storage format.
+ * A queue message: "start these couriers". It names no delivery, so it can be lost, repeated or late without harm.
+ * This shape is a storage format. A consumer of version 1 needs `id`, `handler` and `lane`, and writes no `couriers`.
  */
 export interface Ticket {
   v: 1;
-  /** A resent ticket keeps its id. Only the first to arrive with an id is replaced, so repeats die out. */
   id: string;
   app: string;
   handler: string;
-  lane: Lane;
+  lane: string;
+  couriers?: CourierAddress[];
 }
 
 export interface Job extends EventContent {
@@ -30,7 +31,7 @@ export interface Claim {
 
 export type SendResult =
   | ({ kind: "attempt"; timedOut: boolean; retryAfterMs?: number } & Omit<Attempt, "number" | "trigger">)
-  /** Not started in time. */
+  /** Not started, and due again. */
   | { kind: "returned" }
   /** Not sent, because we could not decrypt the secrets of the handler, or those of this event. */
   | { kind: "fault"; of: "handler" | "event" };
@@ -41,15 +42,17 @@ export interface Report {
   result: SendResult;
 }
 
-/** One round trip: the consumer reports what has ended and claims what it has room for. */
+/** One round trip: a courier reports what has ended and claims what it has room for. */
 export interface CheckIn {
   handler: string;
-  lane: Lane;
-  /** The id of the consumer's ticket, at its first check-in only. */
-  ticket?: string;
+  /** A consumer of version 1, which sends by itself, has no number. */
+  courier?: number;
   reports: Report[];
   /** Requests that it could start now; 0 claims nothing. */
   idleRequests: number;
   /** Service-binding calls that its invocation may still make. */
   bindingCalls: number;
+  /** For an object that still runs version 1: the ticket's lane, and at the first check-in its id. */
+  lane?: string;
+  ticket?: string;
 }

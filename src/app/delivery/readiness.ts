@@ -1,64 +1,98 @@
-/** What a handler may be sent now, and when that next changes. The two functions mirror each other. */
+/** What a handler may be sent now, and when that next changes. `nextSlots` and `readyAt` mirror each other. */
 import type { Handler } from "../../config/app-config.ts";
+import { nextArrivalProbeAt } from "../../model/delivery/outage.ts";
 import { giveUpMs } from "../../model/delivery/retry-rules.ts";
-import { leasedSeqs, nextStartAt, PACING_LOOKAHEAD_MS, type Traffic } from "../../model/delivery/traffic.ts";
+import {
+  leasedSeqs,
+  nextStartAt,
+  type Outage,
+  PACING_LOOKAHEAD_MS,
+  roomForRetries,
+} from "../../model/delivery/traffic.ts";
 import type { Backlog } from "./backlog.ts";
-import { BANDS, type Band, type Slot } from "./schedule.ts";
+import { SLOT_KINDS, type Slot, type SlotKind } from "./slot.ts";
 
 const NEVER = Number.POSITIVE_INFINITY;
-const LIVE: readonly Band[] = ["fresh", "retry", "copy"];
-const UNTRIED: readonly Band[] = ["fresh", "replay"];
+const UNTRIED: readonly SlotKind[] = ["fresh", "replay"];
 
-type Outage = NonNullable<Traffic["down"]>;
+/** The newest event, if it came during the outage. */
+function newestArrival({ schedule }: Backlog, key: string, down: Outage): Slot | undefined {
+  return schedule.newestFresh(key, Number.MAX_SAFE_INTEGER).find((slot) => slot.dueAt > down.since);
+}
 
-/** While a handler is down it gets redeliveries, last attempts at their cutoff, and one probe at a time. */
-function dueWhileDownAt({ schedule, config }: Backlog, key: string, traffic: Traffic, down: Outage): number {
-  const skip = leasedSeqs(traffic);
+/** While a handler is down it gets last attempts at their cutoff, and one probe at a time. */
+function dueWhileDownAt(backlog: Backlog, key: string, down: Outage, leased: readonly number[]): number {
+  const { schedule, config } = backlog;
   const lifeMs = giveUpMs(config.current.settings.retry);
-  const oldestClock = schedule.byClock(key, Number.MAX_SAFE_INTEGER, 1, skip)[0]?.clockStart ?? NEVER;
+  const oldestClock = schedule.byClock(key, Number.MAX_SAFE_INTEGER, 1, leased)[0]?.clockStart ?? NEVER;
+  const cutoffAt = Math.min(
+    oldestClock + backlog.traffic(key).stoppedMs + lifeMs,
+    Math.max(schedule.earliest(key, UNTRIED, leased), down.since) + lifeMs,
+  );
+  if (leased.length > 0) return cutoffAt;
   return Math.min(
-    schedule.earliest(key, ["manual"], skip),
-    oldestClock + traffic.stoppedMs + lifeMs,
-    Math.max(schedule.earliest(key, UNTRIED, skip), down.since) + lifeMs,
-    skip.length > 0 ? NEVER : Math.max(schedule.earliest(key, BANDS, skip), down.nextProbeAt),
+    cutoffAt,
+    Math.max(schedule.earliest(key, SLOT_KINDS, leased), down.nextProbeAt),
+    Math.max(newestArrival(backlog, key, down)?.dueAt ?? NEVER, nextArrivalProbeAt(down)),
   );
 }
 
 /** The earliest time at which a claim for the handler finds work; infinity if that takes a result or a change. */
-export function readyAt(backlog: Backlog, handler: Handler): number {
+export function readyAt(backlog: Backlog, handler: Handler, lookaheadMs = PACING_LOOKAHEAD_MS): number {
+  const { schedule } = backlog;
   const { key, max_per_second: perSecond } = handler;
-  if (!handler.enabled || backlog.schedule.isEmpty(key)) return NEVER;
   const traffic = backlog.traffic(key);
+  if (!handler.enabled || traffic.gone || schedule.isEmpty(key)) return NEVER;
   const leased = leasedSeqs(traffic);
   if (leased.length >= handler.max_concurrency) return NEVER;
-  const dueAt = traffic.down
-    ? dueWhileDownAt(backlog, key, traffic, traffic.down)
-    : backlog.schedule.earliest(key, BANDS, leased);
-  const pacedAt = perSecond === null ? 0 : nextStartAt(traffic, perSecond) - PACING_LOOKAHEAD_MS;
+  const retries: SlotKind[] = roomForRetries(traffic, handler.max_concurrency) > 0 ? ["retry"] : [];
+  const automaticAt = traffic.down
+    ? dueWhileDownAt(backlog, key, traffic.down, leased)
+    : schedule.earliest(key, [...UNTRIED, "copy", ...retries], leased);
+  const dueAt = Math.min(schedule.earliest(key, ["manual"], leased), Math.max(automaticAt, traffic.slowedUntil ?? 0));
+  const pacedAt = perSecond === null ? 0 : nextStartAt(traffic, perSecond) - lookaheadMs;
   return Math.max(dueAt, pacedAt, traffic.heldUntil ?? 0);
 }
 
-/** Alternates between a retry and the newest event: a handler may be failing only on some of them. */
-function probeSlots({ schedule }: Backlog, key: string, down: Outage, now: number): Slot[] {
-  const preferred = down.probes % 2 === 1 ? schedule.due(key, ["retry"], now, 1, []) : schedule.newestFresh(key, now);
-  return preferred.length > 0 ? preferred : schedule.due(key, BANDS, now, 1, []);
+/** A paced handler's couriers come back by themselves, so another is sent for only when they fall behind. */
+export function needsCourierAt(backlog: Backlog, handler: Handler): number {
+  return readyAt(backlog, handler, PACING_LOOKAHEAD_MS / 2);
 }
 
-/** The most urgent slots, up to `limit`, without those in `skip`. Replays come behind live traffic. */
-export function nextSlots(backlog: Backlog, key: string, now: number, limit: number, skip: readonly number[]): Slot[] {
+/** Regular probes alternate between a retry and the newest event: a handler may be failing only on some of them. */
+function probeSlots(backlog: Backlog, key: string, down: Outage, now: number): Slot[] {
+  const { schedule } = backlog;
+  const arrival = nextArrivalProbeAt(down) <= now ? newestArrival(backlog, key, down) : undefined;
+  if (arrival && arrival.dueAt <= now) return [arrival];
+  if (down.nextProbeAt > now) return [];
+  const preferred = down.probes % 2 === 1 ? schedule.due(key, ["retry"], now, 1, []) : schedule.newestFresh(key, now);
+  return preferred.length > 0 ? preferred : schedule.due(key, SLOT_KINDS, now, 1, []);
+}
+
+/** The most urgent slots that are not leased, up to `limit`: redeliveries, first attempts, retries, copies, replays. */
+export function nextSlots(backlog: Backlog, handler: Handler, now: number, limit: number): Slot[] {
   const { schedule, config } = backlog;
-  const { down, stoppedMs } = backlog.traffic(key);
-  const due = (bands: readonly Band[], by = now): Slot[] => schedule.due(key, bands, by, limit, skip);
+  const { key } = handler;
+  const traffic = backlog.traffic(key);
+  const { down, stoppedMs, slowedUntil = 0 } = traffic;
+  const leased = leasedSeqs(traffic);
+  const due = (kinds: readonly SlotKind[], by = now, most = limit): Slot[] =>
+    most > 0 ? schedule.due(key, kinds, by, most, leased) : [];
   const startedBy = now - giveUpMs(config.current.settings.retry);
 
-  const sources: (() => Slot[])[] = down
+  const automatic: (() => Slot[])[] = down
     ? [
-        () => schedule.byClock(key, startedBy - stoppedMs, limit, skip),
+        () => schedule.byClock(key, startedBy - stoppedMs, limit, leased),
         () => (down.since <= startedBy ? due(UNTRIED, startedBy) : []),
-        () => (skip.length === 0 && down.nextProbeAt <= now ? probeSlots(backlog, key, down, now) : []),
+        () => (leased.length === 0 ? probeSlots(backlog, key, down, now) : []),
       ]
-    : [() => due(LIVE), () => due(["replay"])];
-  for (const source of [() => due(["manual"]), ...sources]) {
+    : [
+        () => due(["fresh"]),
+        () => due(["retry"], now, Math.min(limit, roomForRetries(traffic, handler.max_concurrency))),
+        () => due(["copy"]),
+        () => due(["replay"]),
+      ];
+  for (const source of [() => due(["manual"]), ...(slowedUntil > now ? [] : automatic)]) {
     const slots = source();
     if (slots.length > 0) return slots;
   }

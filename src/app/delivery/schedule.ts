@@ -1,53 +1,33 @@
 import type { Delivery, EventState } from "../../model/delivery/stored-event.ts";
 import { Records, type Storage } from "../storage/storage.ts";
+import { type Slot, type SlotKind, slotFor } from "./slot.ts";
 
-/** Why a delivery is waiting. `fresh` and `replay` have had no attempt yet. */
-export const BANDS = ["manual", "fresh", "retry", "copy", "replay"] as const;
-export type Band = (typeof BANDS)[number];
-
-/** The next send owed to one handler for one event. */
-export interface Slot {
-  seq: number;
-  band: Band;
-  dueAt: number;
-  clockStart: number | null;
-  orderingKey: string | null;
-  /** The event's type if the delivery is open; `null` for a copy or a redelivery of a closed one. */
-  openType: string | null;
-}
+/** What a slot of an ordered handler is set aside for: its turn in its key's order, or the end of a replay's walk. */
+export type Parking = keyof typeof PARKED;
 
 /** Counts of a handler's rows, kept so that no question needs a scan. */
 interface Tally {
   rows: number;
   parked: number;
+  /** Those of `parked` that wait for a replay. */
+  awaitingReplay?: number;
   open: [type: string, count: number][];
 }
 
+const PARKED = { turn: 1, replay: 2 } as const;
 const MAX_RECENT = 10_000;
 /** The most events that are looked at again after a restart, beyond those in memory. */
 const MAX_MARK_LAG = 2000;
 const STEP = 500;
 
 const COLUMNS =
-  "seq, band, due_at AS dueAt, clock_start AS clockStart, ordering_key AS orderingKey, open_type AS openType";
+  "seq, band AS kind, due_at AS dueAt, clock_start AS clockStart, ordering_key AS orderingKey, open_type AS openType";
 const NOT_AMONG = "seq NOT IN (SELECT value FROM json_each(?))";
 
-function slotFor({ seq, type, orderingKey }: EventState, delivery: Delivery): Slot | undefined {
-  const open = delivery.status === "pending";
-  const slot = { seq, orderingKey, clockStart: null, openType: open ? type : null };
-  const { manual, copyDueAt, clockStart, dueAt = 0 } = delivery;
-  if (manual) return { ...slot, band: "manual", dueAt: manual.since };
-  // A copy has no place in a key's order: ordered handlers get none.
-  if (!open)
-    return copyDueAt === undefined ? undefined : { ...slot, band: "copy", dueAt: copyDueAt, orderingKey: null };
-  if (clockStart !== undefined) return { ...slot, band: "retry", dueAt, clockStart };
-  return { ...slot, band: delivery.replayed ? "replay" : "fresh", dueAt };
-}
-
 /**
- * An index of what each handler is owed, derived from the events' state. Most deliveries succeed within moments,
- * so new slots stay in memory and become rows only if they last. After a restart they are derived again from the
- * events past a stored mark.
+ * An index of what each handler is owed, derived from the events' state. A first attempt gets a row only if it has
+ * to wait: rows for each would add 12 to the 20 that a login writes. Until then its slot is in memory, and after a
+ * restart it is derived again from the events past a stored mark.
  */
 export class Schedule {
   readonly #storage: Storage;
@@ -66,7 +46,7 @@ export class Schedule {
       this.#newestSeq = event.seq;
       for (const delivery of event.deliveries) {
         const slot = slotFor(event, delivery);
-        if (slot?.band === "fresh") this.#insert(delivery.handler, slot);
+        if (slot?.kind === "fresh") this.#insert(delivery.handler, slot);
       }
     }
     this.#advanceMark();
@@ -77,7 +57,7 @@ export class Schedule {
     const slots = this.#recent.get(delivery.handler) ?? new Map<number, Slot>();
     this.#recent.set(delivery.handler, slots.set(event.seq, slotFor(event, delivery) as Slot));
     this.#newestSeq = event.seq;
-    if (++this.#recentCount > MAX_RECENT) this.spillAll();
+    if (++this.#recentCount > MAX_RECENT) this.storeAll();
   }
 
   /** Brings the index in line with a delivery's new state. */
@@ -87,16 +67,17 @@ export class Schedule {
     else if (this.#hasRows(handler)) {
       const query = "DELETE FROM schedule WHERE handler = ? AND seq = ? RETURNING parked, open_type AS openType";
       const [row] = this.#storage.all<{ parked: number; openType: string | null }>(query, handler, event.seq);
-      if (row) this.#count(handler, row.openType, -1).parked -= row.parked;
+      if (row) this.#count(handler, row.openType, -1);
+      if (row?.parked) this.#countParked(handler, row.parked, -1);
     }
     const slot = slotFor(event, delivery);
     if (slot) this.#insert(handler, slot);
     this.unparkNext(handler, event.orderingKey, now);
   }
 
-  #insert(handler: string, { seq, openType, band, dueAt, clockStart, orderingKey }: Slot): void {
+  #insert(handler: string, { seq, openType, kind, dueAt, clockStart, orderingKey }: Slot): void {
     const query = "INSERT OR IGNORE INTO schedule VALUES (?, ?, ?, ?, 0, ?, ?, ?) RETURNING 1";
-    const inserted = this.#storage.all(query, handler, seq, openType, band, dueAt, clockStart, orderingKey);
+    const inserted = this.#storage.all(query, handler, seq, openType, kind, dueAt, clockStart, orderingKey);
     if (inserted.length > 0) this.#count(handler, openType, 1);
   }
 
@@ -104,14 +85,19 @@ export class Schedule {
     return this.#tallies.edit(handler, () => ({ rows: 0, parked: 0, open: [] }));
   }
 
-  #count(handler: string, openType: string | null, change: number): Tally {
+  #count(handler: string, openType: string | null, change: number): void {
     const tally = this.#tally(handler);
     tally.rows += change;
-    if (openType === null) return tally;
+    if (openType === null) return;
     const count = (tally.open.find(([type]) => type === openType)?.[1] ?? 0) + change;
     tally.open = tally.open.filter(([type]) => type !== openType);
     if (count > 0) tally.open.push([openType, count]);
-    return tally;
+  }
+
+  #countParked(handler: string, parked: number, change: number): void {
+    const tally = this.#tally(handler);
+    tally.parked += change;
+    if (parked === PARKED.replay) tally.awaitingReplay = (tally.awaitingReplay ?? 0) + change;
   }
 
   #hasRows(handler: string): boolean {
@@ -119,7 +105,7 @@ export class Schedule {
   }
 
   /** Turns a handler's slots that were due by `dueBy` into rows. */
-  spill(handler: string, dueBy = Number.POSITIVE_INFINITY): void {
+  store(handler: string, dueBy = Number.POSITIVE_INFINITY): void {
     const slots = this.#recent.get(handler) ?? new Map<number, Slot>();
     for (const slot of slots.values()) {
       if (slot.dueAt > dueBy) break;
@@ -129,8 +115,8 @@ export class Schedule {
     }
   }
 
-  spillAll(dueBy?: number): void {
-    for (const handler of this.#recent.keys()) this.spill(handler, dueBy);
+  storeAll(dueBy?: number): void {
+    for (const handler of this.#recent.keys()) this.store(handler, dueBy);
     this.#advanceMark();
   }
 
@@ -161,6 +147,10 @@ export class Schedule {
     return total;
   }
 
+  get awaitingReplay(): number {
+    return this.#tallies.values().reduce((total, tally) => total + (tally.awaitingReplay ?? 0), 0);
+  }
+
   openByType(handler: string): [type: string, count: number][] {
     const recent = Map.groupBy(this.#recent.get(handler)?.values() ?? [], (slot) => slot.openType as string);
     const counts = new Map(this.#tallies.get(handler)?.open);
@@ -168,10 +158,11 @@ export class Schedule {
     return [...counts];
   }
 
-  /** The slots of these bands that are due by `dueBy`, longest waiting first, without those in `skip`. */
-  due(handler: string, bands: readonly Band[], dueBy: number, limit: number, skip: readonly number[]): Slot[] {
+  /** The slots of these kinds that are due by `dueBy`, longest waiting first, without those in `skip`. */
+  due(handler: string, kinds: readonly SlotKind[], dueBy: number, limit: number, skip: readonly number[]): Slot[] {
     const slots: Slot[] = [];
-    const recent = bands.includes("fresh") ? this.#recent.get(handler) : undefined;
+    const recent = kinds.includes("fresh") ? this.#recent.get(handler) : undefined;
+    if (!recent?.size && !this.#hasRows(handler)) return slots;
     const skipped = new Set(skip);
     for (const slot of recent?.values() ?? []) {
       if (slots.length === limit) break;
@@ -181,13 +172,13 @@ export class Schedule {
     const query = `SELECT ${COLUMNS} FROM schedule INDEXED BY schedule_due
       WHERE handler = ? AND parked = 0 AND band = ? AND due_at <= ? AND ${NOT_AMONG} ORDER BY due_at LIMIT ?`;
     const others = JSON.stringify(skip);
-    for (const band of bands) slots.push(...this.#storage.all<Slot>(query, handler, band, dueBy, others, limit));
+    for (const kind of kinds) slots.push(...this.#storage.all<Slot>(query, handler, kind, dueBy, others, limit));
     return slots.sort((a, b) => a.dueAt - b.dueAt || a.seq - b.seq).slice(0, limit);
   }
 
-  /** When the first slot of these bands is due; infinity if there is none. */
-  earliest(handler: string, bands: readonly Band[], skip: readonly number[]): number {
-    return this.due(handler, bands, Number.MAX_SAFE_INTEGER, 1, skip)[0]?.dueAt ?? Number.POSITIVE_INFINITY;
+  /** When the first slot of these kinds is due; infinity if there is none. */
+  earliest(handler: string, kinds: readonly SlotKind[], skip: readonly number[]): number {
+    return this.due(handler, kinds, Number.MAX_SAFE_INTEGER, 1, skip)[0]?.dueAt ?? Number.POSITIVE_INFINITY;
   }
 
   /** Retries by the start of their clock, which is the order of their cutoffs. */
@@ -197,13 +188,15 @@ export class Schedule {
     return this.#storage.all(query, handler, startedBy, JSON.stringify(skip), limit);
   }
 
-  // What follows reads rows only: spill the handler first.
-
   newestFresh(handler: string, dueBy: number): Slot[] {
+    const recent = [...(this.#recent.get(handler)?.values() ?? [])].findLast((slot) => slot.dueAt <= dueBy);
+    if (recent) return [recent];
     const query = `SELECT ${COLUMNS} FROM schedule INDEXED BY schedule_due
-      WHERE handler = ? AND parked = 0 AND band = 'fresh' AND due_at <= ? ORDER BY due_at DESC LIMIT 1`;
+      WHERE handler = ? AND parked = 0 AND band = 'fresh' AND due_at <= ? ORDER BY due_at DESC, seq DESC LIMIT 1`;
     return this.#storage.all(query, handler, dueBy);
   }
+
+  // What follows reads rows only: `store` the handler first.
 
   seqsAfter(handler: string, seq: number, limit: number): number[] {
     const query = "SELECT seq FROM schedule WHERE handler = ? AND seq > ? ORDER BY seq LIMIT ?";
@@ -216,31 +209,31 @@ export class Schedule {
     return this.#storage.all<{ seq: number }>(query, handler, orderingKey)[0]?.seq;
   }
 
-  /** Sets aside a slot that waits for its turn in a key's order, so that no claim has to step over it again. */
-  park(handler: string, seq: number): void {
-    this.#storage.run("UPDATE schedule SET parked = 1 WHERE handler = ? AND seq = ?", handler, seq);
-    this.#tally(handler).parked++;
+  /** Sets a slot aside, so that no claim has to step over it again. */
+  park(handler: string, seq: number, parking: Parking): void {
+    this.#storage.run("UPDATE schedule SET parked = ? WHERE handler = ? AND seq = ?", PARKED[parking], handler, seq);
+    this.#countParked(handler, PARKED[parking], 1);
   }
 
-  #unpark(handler: string, seqs: readonly number[], now: number): void {
+  #unpark(handler: string, seqs: readonly number[], parking: Parking, now: number): void {
     const query = `UPDATE schedule SET parked = 0, due_at = max(due_at, ?)
-      WHERE handler = ? AND seq IN (SELECT value FROM json_each(?)) AND +parked = 1 RETURNING 1`;
-    const freed = this.#storage.all(query, now, handler, JSON.stringify(seqs)).length;
-    if (freed > 0) this.#tally(handler).parked -= freed;
+      WHERE handler = ? AND seq IN (SELECT value FROM json_each(?)) AND +parked = ? RETURNING 1`;
+    const freed = this.#storage.all(query, now, handler, JSON.stringify(seqs), PARKED[parking]).length;
+    if (freed > 0) this.#countParked(handler, PARKED[parking], -freed);
   }
 
   unparkNext(handler: string, orderingKey: string | null, now: number): void {
     if (orderingKey === null || !this.#tallies.get(handler)?.parked) return;
     const seq = this.firstOfKey(handler, orderingKey);
-    if (seq !== undefined) this.#unpark(handler, [seq], now);
+    if (seq !== undefined) this.#unpark(handler, [seq], "turn", now);
   }
 
-  /** One bounded step for a handler that is no longer ordered; true if there is more. */
-  unparkSome(handler: string, now: number): boolean {
+  /** One bounded step of freeing all that was set aside for one reason; true if there is more. */
+  unparkSome(handler: string, parking: Parking, now: number): boolean {
     if (!this.#tallies.get(handler)?.parked) return false;
-    const query = `SELECT seq FROM schedule INDEXED BY schedule_due WHERE handler = ? AND parked = 1 LIMIT ${STEP}`;
-    const seqs = this.#storage.all<{ seq: number }>(query, handler).map((row) => row.seq);
-    this.#unpark(handler, seqs, now);
+    const query = `SELECT seq FROM schedule INDEXED BY schedule_due WHERE handler = ? AND parked = ? LIMIT ${STEP}`;
+    const seqs = this.#storage.all<{ seq: number }>(query, handler, PARKED[parking]).map((row) => row.seq);
+    this.#unpark(handler, seqs, parking, now);
     return seqs.length === STEP;
   }
 }

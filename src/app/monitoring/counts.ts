@@ -1,105 +1,92 @@
+/** Counts of attempts and BEFORE calls, by handler and time. */
 import { DAY_MS } from "../../model/limits.ts";
 import type { Storage } from "../storage/storage.ts";
+import { addTallies, type Phase, type Tallies, tallyLatency } from "./tallies.ts";
 
-const MINUTE_MS = 60_000;
-const HOUR_MS = 60 * MINUTE_MS;
+export const MINUTE_MS = 60_000;
+export const HOUR_MS = 60 * MINUTE_MS;
+const MINUTES_KEPT_MS = 2 * HOUR_MS;
+const HOURS_KEPT_MS = 8 * DAY_MS;
+const FOLD_STEP = 200;
+/** In the `handler` column: the row has the tallies of all handlers. Version 1 wrote one for each, in both spans. */
+const ALL = "";
 
-export const WINDOWS = {
-  "1h": { spanMs: MINUTE_MS, buckets: 60 },
-  "24h": { spanMs: HOUR_MS, buckets: 24 },
-  "7d": { spanMs: HOUR_MS, buckets: 168 },
-} as const;
-
-export type Window = keyof typeof WINDOWS;
-export type Phase = "before" | "after";
 export type BeforeCounter = "allowed" | "denied" | "before_failed";
 export type Counter = "succeeded" | "failed" | "gave_up" | BeforeCounter;
-/** The counters, and for each phase a sum (`after_ms`) and a histogram (`after_<step>`) of latencies. */
-export type Counts = Partial<Record<string, number>>;
 
 export interface Bucket {
   start: number;
   handler: string;
-  counts: Counts;
+  tallies: Tallies;
 }
 
-/** Each step of the histogram is this much longer than the last, which bounds a percentile's error. */
-const STEP_RATIO = 1.25;
-const KEPT_MS = new Map([
-  [MINUTE_MS, 2 * HOUR_MS],
-  [HOUR_MS, 8 * DAY_MS],
-]);
+type ByHandler = Record<string, Tallies>;
+type Row = { start: number; handler: string; counts: string };
 
-export function addCounts(total: Counts, more: Counts): Counts {
-  for (const [name, count = 0] of Object.entries(more)) total[name] = (total[name] ?? 0) + count;
-  return total;
-}
-
-export function latencyOf(
-  counts: Counts,
-  phase: Phase,
-): { mean: number; p50: number; p95: number; p99: number } | null {
-  const steps = Object.entries(counts).flatMap(([name, count = 0]) => {
-    const step = new RegExp(`^${phase}_(\\d+)$`).exec(name)?.[1];
-    return step === undefined ? [] : [{ ms: Math.round(STEP_RATIO ** Number(step)), count }];
-  });
-  const total = steps.reduce((sum, { count }) => sum + count, 0);
-  if (total === 0) return null;
-  steps.sort((a, b) => a.ms - b.ms);
-  const percentile = (share: number): number => {
-    let left = total * share;
-    for (const { ms, count } of steps) {
-      left -= count;
-      if (left <= 0) return ms;
-    }
-    return steps.at(-1)?.ms ?? 0;
-  };
-  const mean = Math.round((counts[`${phase}_ms`] ?? 0) / total);
-  return { mean, p50: percentile(0.5), p95: percentile(0.95), p99: percentile(0.99) };
-}
-
-/** Counts by handler, minute and hour. They gather in memory, so a crash can lose the last second's. */
-export class Stats {
+/** Counts gather in memory until the next alarm, so a crash can lose the last seconds'. A minute is one row. */
+export class Counts {
   readonly #storage: Storage;
-  readonly #unsaved = new Map<string, Bucket>();
+  readonly #unsaved = new Map<number, ByHandler>();
+  unsavedSince = Number.POSITIVE_INFINITY;
 
   constructor(storage: Storage) {
     this.#storage = storage;
   }
 
-  count(handler: string, counter: Counter, now: number, durationMs?: number): void {
+  add(handler: string, counter: Counter, now: number, durationMs?: number): void {
     const start = now - (now % MINUTE_MS);
-    const bucket = this.#unsaved.get(`${start} ${handler}`) ?? { start, handler, counts: {} };
-    this.#unsaved.set(`${start} ${handler}`, bucket);
-    addCounts(bucket.counts, { [counter]: 1 });
-    if (durationMs === undefined) return;
-    const phase = counter === "succeeded" || counter === "failed" ? "after" : "before";
-    const step = Math.round(Math.log(Math.max(durationMs, 1)) / Math.log(STEP_RATIO));
-    addCounts(bucket.counts, { [`${phase}_ms`]: durationMs, [`${phase}_${step}`]: 1 });
+    const minute = this.#unsaved.get(start) ?? {};
+    this.#unsaved.set(start, minute);
+    this.unsavedSince = Math.min(this.unsavedSince, now);
+    minute[handler] = addTallies(minute[handler] ?? {}, { [counter]: 1 });
+    const phase: Phase = counter === "succeeded" || counter === "failed" ? "after" : "before";
+    if (durationMs !== undefined) tallyLatency(minute[handler], phase, durationMs);
+  }
+
+  #addToRow(spanMs: number, start: number, more: ByHandler): void {
+    const key = [spanMs, start - (start % spanMs), ALL];
+    const [row] = this.#storage.all<Row>(
+      "SELECT counts FROM stats WHERE span = ? AND start = ? AND handler = ?",
+      ...key,
+    );
+    const total = JSON.parse(row?.counts ?? "{}") as ByHandler;
+    for (const [handler, tallies] of Object.entries(more)) total[handler] = addTallies(total[handler] ?? {}, tallies);
+    this.#storage.run("INSERT OR REPLACE INTO stats VALUES (?, ?, ?, ?)", ...key, JSON.stringify(total));
   }
 
   save(): void {
-    for (const { start, handler, counts } of this.#unsaved.values()) {
-      for (const spanMs of KEPT_MS.keys()) {
-        const key = [spanMs, start - (start % spanMs), handler];
-        const query = "SELECT counts FROM stats WHERE span = ? AND start = ? AND handler = ?";
-        const [row] = this.#storage.all<{ counts: string }>(query, ...key);
-        const total = addCounts(JSON.parse(row?.counts ?? "{}") as Counts, counts);
-        this.#storage.run("INSERT OR REPLACE INTO stats VALUES (?, ?, ?, ?)", ...key, JSON.stringify(total));
-      }
-    }
+    for (const [start, minute] of this.#unsaved) this.#addToRow(MINUTE_MS, start, minute);
     this.#unsaved.clear();
+    this.unsavedSince = Number.POSITIVE_INFINITY;
   }
 
+  /** Hours are the rows that old minutes were folded into, and the minutes that are still there. */
   read(spanMs: number, since: number): Bucket[] {
     this.save();
-    const query = "SELECT start, handler, counts FROM stats WHERE span = ? AND start >= ?";
-    const rows = this.#storage.all<{ start: number; handler: string; counts: string }>(query, spanMs, since);
-    return rows.map((row) => ({ ...row, counts: JSON.parse(row.counts) as Counts }));
+    const query = `SELECT start, handler, counts FROM stats WHERE span = ?1 AND start >= ?2
+      UNION ALL SELECT start, handler, counts FROM stats WHERE span = ?3 AND ?3 < ?1 AND start >= ?2 AND handler = ?4`;
+    return this.#storage.all<Row>(query, spanMs, since, MINUTE_MS, ALL).flatMap((row) => {
+      const counts: unknown = JSON.parse(row.counts);
+      const byHandler = (row.handler === ALL ? counts : { [row.handler]: counts }) as ByHandler;
+      const start = row.start - (row.start % spanMs);
+      return Object.entries(byHandler).map(([handler, tallies]) => ({ start, handler, tallies }));
+    });
   }
 
-  prune(now: number): void {
-    for (const [spanMs, keptMs] of KEPT_MS)
-      this.#storage.run("DELETE FROM stats WHERE span = ? AND start < ?", spanMs, now - keptMs);
+  /** Folds old minutes into their hours, and drops old hours. One bounded step; true if there is more. */
+  prune(now: number): boolean {
+    const query = `DELETE FROM stats WHERE span = ?1 AND (start, handler) IN (
+      SELECT start, handler FROM stats WHERE span = ?1 AND start < ?2 LIMIT ${FOLD_STEP}) RETURNING start, handler, counts`;
+    const minutes = this.#storage.all<Row>(query, MINUTE_MS, now - (now % HOUR_MS) - MINUTES_KEPT_MS);
+    const ofAll = minutes.filter(({ handler }) => handler === ALL);
+    for (const [hour, rows] of Map.groupBy(ofAll, ({ start }) => start - (start % HOUR_MS))) {
+      const total: ByHandler = {};
+      for (const [handler, tallies] of rows.flatMap((row) => Object.entries(JSON.parse(row.counts) as ByHandler))) {
+        total[handler] = addTallies(total[handler] ?? {}, tallies);
+      }
+      this.#addToRow(HOUR_MS, hour, total);
+    }
+    this.#storage.run("DELETE FROM stats WHERE span = ? AND start < ?", HOUR_MS, now - HOURS_KEPT_MS);
+    return minutes.length === FOLD_STEP;
   }
 }

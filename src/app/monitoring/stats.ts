@@ -1,53 +1,85 @@
 /** What the object can tell about an app and its handlers. */
 import type { Handler } from "../../config/app-config.ts";
+import { findHandler } from "../../config/revise.ts";
 import type { HandlerStats, StatsView } from "../../model/admin/stats-views.ts";
-import { isUnhealthy, leasedSeqs } from "../../model/delivery/traffic.ts";
+import { leasedSeqs } from "../../model/delivery/traffic.ts";
 import { isoTime } from "../../model/values/time.ts";
+import { readStorage } from "../archive/placement.ts";
 import type { Backlog } from "../delivery/backlog.ts";
+import { backlogBytes } from "../delivery/room.ts";
 import type { AppInstance } from "../instance.ts";
-import { addCounts, type Bucket, type Counts, latencyOf, WINDOWS, type Window } from "./counts.ts";
+import { WHOLE_CALLS } from "./before-results.ts";
+import { type Bucket, HOUR_MS, MINUTE_MS } from "./counts.ts";
+import { type Condition, conditionOf, isUnhealthy } from "./health.ts";
+import { addTallies, latencyOf, type Tallies } from "./tallies.ts";
 
-function sum(buckets: readonly Bucket[] = []): Counts {
-  return buckets.reduce((total, { counts }) => addCounts(total, counts), {});
+type Point = StatsView["series"][number];
+
+const WINDOWS = {
+  "1h": { spanMs: MINUTE_MS, points: 60 },
+  "24h": { spanMs: HOUR_MS, points: 24 },
+  "7d": { spanMs: HOUR_MS, points: 168 },
+} as const;
+
+function sum(buckets: readonly Bucket[] = []): Tallies {
+  return buckets.reduce((total, { tallies }) => addTallies(total, tallies), {});
 }
 
-function healthOf(backlog: Backlog, { key, enabled }: Handler): HandlerStats["health"] {
-  const traffic = backlog.traffic(key);
+function beforeCounts({ allowed = 0, denied = 0, before_failed: failed = 0 }: Tallies): Point["before"] {
+  return { allowed, denied, failed };
+}
+
+function afterCounts({ succeeded = 0, failed = 0, gave_up = 0 }: Tallies): Point["after"] {
+  return { succeeded, failed, gave_up };
+}
+
+function beforeTotals(tallies: Tallies): StatsView["before"] {
+  const counts = beforeCounts(tallies);
+  return { ...counts, calls: counts.allowed + counts.denied + counts.failed, latency_ms: latencyOf(tallies, "before") };
+}
+
+function healthOf({ enabled }: Handler, condition: Condition): HandlerStats["health"] {
   if (!enabled) return "paused";
-  if (isUnhealthy(traffic)) return "unhealthy";
-  if (traffic.failures + traffic.beforeFailures > 0) return "failing";
-  return traffic.lastSuccessAt === undefined ? "unused" : "healthy";
+  if (isUnhealthy(condition)) return "unhealthy";
+  if (condition.failures > 0) return "failing";
+  return condition.lastSuccessAt === undefined ? "unused" : "healthy";
 }
 
-function handlerStats(backlog: Backlog, handler: Handler, counts: Counts): HandlerStats {
+function conditionView(
+  handler: Handler,
+  condition: Condition,
+): Pick<HandlerStats, "health" | "consecutive_failures" | "last_failure"> {
+  const { failures, lastFailure } = condition;
+  const last_failure = lastFailure ? { at: isoTime(lastFailure.at), error: lastFailure.error } : null;
+  return { health: healthOf(handler, condition), consecutive_failures: failures, last_failure };
+}
+
+function handlerStats(backlog: Backlog, handler: Handler, tallies: Tallies, now: number): HandlerStats {
   const traffic = backlog.traffic(handler.key);
-  const { succeeded = 0, failed = 0, gave_up = 0, allowed = 0, denied = 0, before_failed = 0 } = counts;
+  const both = conditionOf(traffic, "both");
+  const after = afterCounts(tallies);
+  const { down, slowedUntil = 0 } = traffic;
   return {
     id: handler.id,
-    health: healthOf(backlog, handler),
+    ...conditionView(handler, both),
     open_deliveries: backlog.schedule.openCount(handler.key),
-    consecutive_failures: Math.max(traffic.failures, traffic.beforeFailures),
-    held_back_since: traffic.down ? isoTime(traffic.down.since) : null,
-    last_success_at: traffic.lastSuccessAt === undefined ? null : isoTime(traffic.lastSuccessAt),
-    last_failure: traffic.lastFailure
-      ? { at: isoTime(traffic.lastFailure.at), error: traffic.lastFailure.error }
-      : null,
-    after: { attempts: succeeded + failed, succeeded, failed, gave_up, latency_ms: latencyOf(counts, "after") },
-    before: {
-      calls: allowed + denied + before_failed,
-      allowed,
-      denied,
-      failed: before_failed,
-      latency_ms: latencyOf(counts, "before"),
+    held_back_since: down ? isoTime(down.since) : null,
+    slowed_until: slowedUntil > now ? isoTime(slowedUntil) : null,
+    last_success_at: both.lastSuccessAt === undefined ? null : isoTime(both.lastSuccessAt),
+    after: {
+      ...after,
+      attempts: after.succeeded + after.failed,
+      latency_ms: latencyOf(tallies, "after"),
+      ...conditionView(handler, conditionOf(traffic, "after")),
     },
+    before: { ...beforeTotals(tallies), ...conditionView(handler, conditionOf(traffic, "before")) },
   };
 }
 
 function oldestOverdue(backlog: Backlog, now: number): StatsView["oldest_overdue"] {
   const overdue = backlog.config.current.handlers.flatMap(({ id, key, enabled }) => {
-    const slots = enabled
-      ? backlog.schedule.due(key, ["fresh", "retry", "replay"], now, 1, leasedSeqs(backlog.traffic(key)))
-      : [];
+    const leased = leasedSeqs(backlog.traffic(key));
+    const slots = enabled ? backlog.schedule.due(key, ["fresh", "retry", "replay"], now, 1, leased) : [];
     return slots.map((slot) => ({ ...slot, handler: id }));
   });
   const [oldest] = overdue.sort((a, b) => a.dueAt - b.dueAt);
@@ -55,37 +87,32 @@ function oldestOverdue(backlog: Backlog, now: number): StatsView["oldest_overdue
   return event ? { event_id: event.id, seq: event.seq, handler: oldest.handler, due_at: isoTime(oldest.dueAt) } : null;
 }
 
-export function readStats(instance: AppInstance, window: Window): StatsView {
+/** With `handlerId`, the series counts that handler alone. */
+export function readStats(instance: AppInstance, window: keyof typeof WINDOWS, handlerId?: string): StatsView {
+  const { handlers } = instance.state.config.current;
+  const only = handlerId === undefined ? undefined : findHandler(handlers, handlerId).key;
+  const storage = readStorage(instance);
   return instance.transact((backlog, now) => {
-    const { spanMs, buckets: count } = WINDOWS[window];
-    const since = now - (now % spanMs) - (count - 1) * spanMs;
-    const buckets = backlog.stats.read(spanMs, since);
+    const { spanMs, points } = WINDOWS[window];
+    const since = now - (now % spanMs) - (points - 1) * spanMs;
+    const buckets = backlog.counts.read(spanMs, since);
     const byHandler = Map.groupBy(buckets, ({ handler }) => handler);
     const byStart = Map.groupBy(buckets, ({ start }) => start);
-    const series = Array.from({ length: count }, (_, index) => {
+    const series = Array.from({ length: points }, (_, index): Point => {
       const start = since + index * spanMs;
-      const {
-        succeeded = 0,
-        failed = 0,
-        gave_up = 0,
-        allowed = 0,
-        denied = 0,
-        before_failed = 0,
-      } = sum(byStart.get(start));
-      return {
-        start: isoTime(start),
-        after: { succeeded, failed, gave_up },
-        before: { allowed, denied, failed: before_failed },
-      };
+      const all = byStart.get(start) ?? [];
+      const ofHandlers = sum(all.filter(({ handler }) => (only ? handler === only : handler !== WHOLE_CALLS)));
+      const operations = beforeCounts(sum(all.filter(({ handler }) => handler === WHOLE_CALLS)));
+      return { start: isoTime(start), after: afterCounts(ofHandlers), before: beforeCounts(ofHandlers), operations };
     });
     return {
       window,
-      backlog: { open_deliveries: backlog.schedule.openTotal, bytes: backlog.storage.bytes },
+      before: beforeTotals(sum(byHandler.get(WHOLE_CALLS))),
+      backlog: { open_deliveries: backlog.schedule.openTotal, bytes: backlogBytes(backlog) },
       oldest_overdue: oldestOverdue(backlog, now),
-      handlers: backlog.config.current.handlers.map((handler) =>
-        handlerStats(backlog, handler, sum(byHandler.get(handler.key))),
-      ),
+      handlers: handlers.map((handler) => handlerStats(backlog, handler, sum(byHandler.get(handler.key)), now)),
       series,
+      storage,
     };
   });
 }

@@ -1,10 +1,11 @@
 /** What an operator does with single events. */
 import { findHandler } from "../../config/revise.ts";
-import { cancel, requestRedelivery } from "../../model/delivery/retry-rules.ts";
+import { requestRedelivery } from "../../model/delivery/retry-rules.ts";
 import { type Delivery, handlerIdOf, isOwed, type StoredEvent } from "../../model/delivery/stored-event.ts";
 import { ServiceError } from "../../model/errors.ts";
 import { eventNotFound, seqOfEventId } from "../../model/events/event-id.ts";
 import { readArchivedEvent } from "../archive/reads.ts";
+import { SECRETS_EXPIRED, whyUnsendable } from "../delivery/review.ts";
 import type { AppInstance } from "../instance.ts";
 import { guideTo, type ReadingGuide } from "../settings/configuration.ts";
 
@@ -21,7 +22,7 @@ async function changeEvent(
       const event = held ?? archived;
       if (event?.id !== id) throw eventNotFound();
       const changed = choose(event, now);
-      if (changed.length > 0 && !held) backlog.held.restore(event);
+      if (changed.length > 0 && !held) backlog.held.add(event);
       if (changed.length > 0) backlog.change(event, changed, now);
       return { event, handlers: changed.map(({ handler }) => handlerIdOf(handler)) };
     });
@@ -39,6 +40,10 @@ function deliveriesTo(instance: AppInstance, event: StoredEvent, handlerId: stri
 
 export async function redeliver(instance: AppInstance, id: string, handlerId?: string): Promise<string[]> {
   const { handlers } = await changeEvent(instance, id, (event, now) => {
+    const unsendable = whyUnsendable(instance.state.config, event, now);
+    if (unsendable === "erased")
+      throw new ServiceError("EventErased", "The event was erased, and is never sent again.");
+    if (unsendable) throw new ServiceError("SecretsExpired", `The event is not sent again: ${SECRETS_EXPIRED}.`);
     const reachable = deliveriesTo(instance, event, handlerId).filter((delivery) => {
       const handler = instance.state.config.handler(delivery.handler);
       return handler?.enabled && instance.state.config.mayReceive(handler, event);
@@ -58,7 +63,9 @@ export async function cancelEvent(
   handlerId?: string,
 ): Promise<ReadingGuide & { event: StoredEvent; handlers: string[] }> {
   const result = await changeEvent(instance, id, (event) =>
-    deliveriesTo(instance, event, handlerId).filter(isOwed).map(cancel),
+    deliveriesTo(instance, event, handlerId)
+      .filter(isOwed)
+      .map((delivery) => instance.backlog.cancel(delivery)),
   );
   return { ...guideTo(instance.state.config.current), ...result };
 }

@@ -1,43 +1,62 @@
+/** Walks a replay through the events in D1, and opens their deliveries. */
 import { reopen } from "../../model/delivery/retry-rules.ts";
 import { type Delivery, handlerIdOf, type StoredEvent } from "../../model/delivery/stored-event.ts";
-import { MAX_BACKLOG_BYTES, MAX_OPEN_DELIVERIES } from "../../model/limits.ts";
+import { hasSecretPayload } from "../../model/events/secret-fields.ts";
 import { log } from "../../platform/log.ts";
 import type { EventPage } from "../../store/find-events.ts";
 import { findArchivedEvents } from "../archive/reads.ts";
-import type { Backlog, Replay } from "../delivery/backlog.ts";
+import type { Backlog } from "../delivery/backlog.ts";
+import { whyUnsendable } from "../delivery/review.ts";
+import { hasRoomForReplay } from "../delivery/room.ts";
 import type { AppInstance } from "../instance.ts";
+import type { Replay, ReplayChoice } from "./replay-records.ts";
 
 const STEP_EVENTS = 100;
 
+/** An event of D1 in its latest state. Only one that the object holds can have anything on its way. */
+export type Candidate = StoredEvent & { isHeld: boolean };
+
 export function runningReplay(backlog: Backlog): Replay | undefined {
-  const running = backlog.replays.values().filter(({ status }) => status === "running");
-  return running.sort((a, b) => a.createdAt - b.createdAt)[0];
+  return backlog.replays.running()[0];
 }
 
-function deliveriesToOpen({ config }: Backlog, replay: Replay, event: StoredEvent, now: number): Delivery[] {
+export function toCandidates(backlog: Backlog, archived: readonly StoredEvent[]): Candidate[] {
+  const held = new Map(backlog.held.read(archived.map(({ seq }) => seq)).map((event) => [event.seq, event]));
+  return archived.map((event) => ({ ...(held.get(event.seq) ?? event), isHeld: held.has(event.seq) }));
+}
+
+export function deliveriesToOpen(
+  { config }: Backlog,
+  replay: ReplayChoice & { number: number },
+  event: Candidate,
+  now: number,
+): Delivery[] {
+  if (whyUnsendable(config, event, now) || (replay.skipSecrets && hasSecretPayload(event))) return [];
   const unaccepted = event.deliveries.filter(({ status }) => status !== "delivered").map(({ handler }) => handler);
   return (replay.handler === undefined ? unaccepted : [replay.handler]).flatMap((key) => {
     const handler = config.handler(key);
     if (!handler || !config.mayReceive(handler, event) || !config.passesFilter(handler, event)) return [];
     const earlier = event.deliveries.find((delivery) => handlerIdOf(delivery.handler) === handler.id);
-    return earlier?.handler === key && earlier.status === "pending" ? [] : [reopen(key, earlier, now)];
+    const own = earlier?.handler === key ? earlier : undefined;
+    if (own?.status === "pending" && event.isHeld) return [];
+    if (own?.status === "cancelled" && replay.skipCancelled) return [];
+    return (own?.cancelledInReplay ?? -1) >= replay.number ? [] : [reopen(key, earlier, now)];
   });
 }
 
 function openPage(backlog: Backlog, id: string, { events, next }: EventPage, now: number): void {
-  const stored = backlog.replays.get(id);
-  if (stored?.status !== "running") return;
-  const replay = { ...stored, firstSeq: stored.firstSeq ?? events[0]?.seq, nextSeq: next ?? stored.throughSeq + 1 };
-  const held = backlog.held.states(events.map(({ seq }) => seq));
-  for (const archived of events) {
-    const event = { ...archived, ...held.get(archived.seq) };
+  const replay = backlog.replays.running().find((running) => running.id === id);
+  if (!replay) return;
+  replay.firstSeq ??= events[0]?.seq;
+  replay.nextSeq = next ?? replay.throughSeq + 1;
+  for (const event of toCandidates(backlog, events)) {
     const opened = deliveriesToOpen(backlog, replay, event, now);
     replay.scheduled += opened.length;
     if (opened.length === 0) {
       replay.skipped++;
       continue;
     }
-    if (!held.has(event.seq)) backlog.held.restore(event);
+    if (!event.isHeld) backlog.held.add(event);
     backlog.change(event, opened, now);
   }
   backlog.replays.set(id, next === null ? { ...replay, status: "completed" } : replay);
@@ -55,13 +74,11 @@ function openPage(backlog: Backlog, id: string, { events, next }: EventPage, now
 export async function replayStep(instance: AppInstance): Promise<boolean> {
   const { backlog } = instance;
   const replay = runningReplay(backlog);
-  if (!replay || backlog.unarchived.archivedSeq < replay.throughSeq) return false;
-  // Half of the backlog's room is always left to live traffic.
-  if (backlog.schedule.openTotal > MAX_OPEN_DELIVERIES / 2 || backlog.storage.bytes > MAX_BACKLOG_BYTES / 2)
-    return false;
-
+  if (!replay || backlog.unarchived.archivedSeq < replay.throughSeq || !hasRoomForReplay(backlog)) return false;
   const range = { first: replay.nextSeq, last: replay.throughSeq, limit: STEP_EVENTS };
   const page = await findArchivedEvents(instance, replay.filter, range);
   instance.transact((current, now) => openPage(current, replay.id, page, now));
+  // The alarm frees what ordered handlers had set aside for the replay.
+  if (page.next === null) instance.alarm.ringBy(Date.now());
   return true;
 }

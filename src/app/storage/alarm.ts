@@ -6,13 +6,10 @@ export class Alarm {
   readonly #storage: DurableObjectStorage;
   #setFor: number | undefined;
 
-  constructor(storage: DurableObjectStorage) {
+  /** `setFor` is what an earlier instance had set. */
+  constructor(storage: DurableObjectStorage, setFor: number | null) {
     this.#storage = storage;
-  }
-
-  /** Learns what an earlier instance had set. */
-  async load(): Promise<void> {
-    this.#setFor = (await this.#storage.getAlarm()) ?? undefined;
+    this.#setFor = setFor ?? undefined;
   }
 
   ringBy(time: number): void {

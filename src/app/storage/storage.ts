@@ -1,47 +1,6 @@
-/** The object's SQLite database: its schema, and small helpers over it. */
+/** Small helpers over the object's SQLite database. */
 
-import { PEOPLE_SCHEMA, PEOPLE_TABLES } from "../people/tables.ts";
-
-/** Each entry takes the storage one version up. Released entries never change; append a new one. */
-const MIGRATIONS = [
-  `CREATE TABLE records (kind TEXT NOT NULL, name TEXT NOT NULL, value TEXT NOT NULL, PRIMARY KEY (kind, name)) WITHOUT ROWID;
-   CREATE TABLE versions (version INTEGER PRIMARY KEY, created_at INTEGER NOT NULL, document TEXT NOT NULL);
-   CREATE TABLE events (
-     seq INTEGER PRIMARY KEY, id TEXT NOT NULL, type TEXT NOT NULL, accepted_at INTEGER NOT NULL, subject_id TEXT,
-     actor_id TEXT, ordering_key TEXT, revision INTEGER NOT NULL, length INTEGER NOT NULL, deliveries TEXT NOT NULL,
-     sealed TEXT, context TEXT NOT NULL, payload TEXT NOT NULL);
-   CREATE TABLE journal (id INTEGER PRIMARY KEY, last_seq INTEGER NOT NULL, entries TEXT NOT NULL);
-   CREATE TABLE changes (id INTEGER PRIMARY KEY, seqs TEXT NOT NULL);
-   CREATE TABLE attempts (id INTEGER PRIMARY KEY, seq INTEGER NOT NULL, attempt TEXT NOT NULL);
-   CREATE INDEX attempts_event ON attempts (seq);
-   CREATE TABLE schedule (
-     handler TEXT NOT NULL, seq INTEGER NOT NULL, open_type TEXT, band TEXT NOT NULL, parked INTEGER NOT NULL,
-     due_at INTEGER NOT NULL, clock_start INTEGER, ordering_key TEXT, PRIMARY KEY (handler, seq)) WITHOUT ROWID;
-   CREATE INDEX schedule_due ON schedule (handler, parked, band, due_at);
-   CREATE INDEX schedule_clock ON schedule (handler, clock_start) WHERE clock_start IS NOT NULL AND parked = 0;
-   CREATE INDEX schedule_order ON schedule (handler, ordering_key) WHERE ordering_key IS NOT NULL;
-   CREATE TABLE idempotency (
-     id INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE, created_at INTEGER NOT NULL, fingerprint TEXT NOT NULL,
-     answer TEXT NOT NULL);
-   CREATE TABLE stats (
-     span INTEGER NOT NULL, start INTEGER NOT NULL, handler TEXT NOT NULL, counts TEXT NOT NULL,
-     PRIMARY KEY (span, start, handler)) WITHOUT ROWID;`,
-  `${PEOPLE_SCHEMA} ALTER TABLE events ADD COLUMN flags INTEGER NOT NULL DEFAULT 0;`,
-];
-
-const APP_TABLES = [
-  "versions",
-  "events",
-  "journal",
-  "changes",
-  "attempts",
-  "schedule",
-  "idempotency",
-  "stats",
-  ...PEOPLE_TABLES,
-];
-/** What outlives an app: its `seq`, and the note that its events in D1 are still to be purged. */
-const LASTING_RECORDS = ["schema", "sequence", "grave"];
+import { APP_TABLES, LASTING_RECORDS, MIGRATIONS } from "./schema.ts";
 
 export class Storage {
   readonly #sql: SqlStorage;
@@ -68,7 +27,7 @@ export class Storage {
     const version = new Records<number>(this, "schema").get("version") ?? 0;
     if (version > MIGRATIONS.length) throw new Error("This app's storage was written by a newer release");
     if (version === MIGRATIONS.length) return;
-    for (const migration of MIGRATIONS.slice(version)) this.#sql.exec(migration);
+    for (const migration of MIGRATIONS.slice(version)) migration(this.#sql);
     this.#created = true;
     new Records<number>(this, "schema").set("version", MIGRATIONS.length);
   }

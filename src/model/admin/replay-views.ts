@@ -13,4 +13,13 @@ export const replayView = z.object({
   created_at: timeView,
 });
 
+export const replayPreviewView = z.object({
+  events: count,
+  deliveries: count.describe("Those that the replay would open now"),
+  cancelled: count.describe("How many more `include_cancelled` would add"),
+  with_secrets: count.describe("How many more `include_secrets` would add"),
+  complete: z.boolean().describe("False if counting stopped, after at most 5,000 events"),
+});
+
+export type ReplayPreview = z.output<typeof replayPreviewView>;
 export type ReplayView = z.output<typeof replayView>;

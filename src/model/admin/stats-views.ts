@@ -1,30 +1,52 @@
 import * as z from "zod";
+import { storageView } from "./storage-views.ts";
 import { count, timeView } from "./views.ts";
 
 const latencyView = z.object({ mean: count, p50: count, p95: count, p99: count }).nullable();
-const afterCounts = z.object({ succeeded: count, failed: count, gave_up: count });
+const afterCounts = z.object({
+  succeeded: count,
+  failed: count.describe("Attempts"),
+  gave_up: count.describe("Deliveries that failed for good"),
+});
 const beforeCounts = z.object({ allowed: count, denied: count, failed: count });
+const beforeTotals = beforeCounts.extend({ calls: count, latency_ms: latencyView });
+
+const condition = {
+  health: z
+    .enum(["healthy", "failing", "unhealthy", "paused", "unused"])
+    .describe("`failing` after one failure, `unhealthy` after five in a row"),
+  consecutive_failures: count,
+  last_failure: z.object({ at: timeView, error: z.string() }).nullable(),
+};
 
 const handlerStatsView = z.object({
   id: z.string(),
-  health: z.enum(["healthy", "failing", "unhealthy", "paused", "unused"]),
+  ...condition,
   open_deliveries: count,
-  consecutive_failures: count,
   held_back_since: timeView.nullable().describe("Set while the handler gets probes in place of its backlog"),
-  last_success_at: timeView.nullable(),
-  last_failure: z.object({ at: timeView, error: z.string() }).nullable(),
-  after: afterCounts.extend({ attempts: count, latency_ms: latencyView }),
-  before: beforeCounts.extend({ calls: count, latency_ms: latencyView }),
+  slowed_until: timeView.nullable().describe("Set while the `Retry-After` of a 429 or 503 holds all its deliveries"),
+  last_success_at: timeView.nullable().describe("To the minute"),
+  after: afterCounts.extend({ attempts: count, latency_ms: latencyView, ...condition }),
+  before: beforeTotals.extend(condition),
 });
 
 export const windowSchema = z.enum(["1h", "24h", "7d"]);
 
 export const statsView = z.object({
   window: windowSchema,
+  before: beforeTotals.describe("`before()` calls as a whole, where they had a handler to ask"),
   backlog: z.object({ open_deliveries: count, bytes: count }),
   oldest_overdue: z.object({ event_id: z.uuid(), seq: count, handler: z.string(), due_at: timeView }).nullable(),
   handlers: z.array(handlerStatsView),
-  series: z.array(z.object({ start: timeView, after: afterCounts, before: beforeCounts })),
+  series: z.array(
+    z.object({
+      start: timeView,
+      after: afterCounts,
+      before: beforeCounts.describe("Calls to handlers"),
+      operations: beforeCounts.describe("`before()` calls as a whole"),
+    }),
+  ),
+  storage: storageView,
 });
 
 export type HandlerStats = z.output<typeof handlerStatsView>;

@@ -15,6 +15,8 @@ export interface RetryClock {
 }
 
 const JITTER = 0.2;
+const FIRST_FAULT_WAIT_MS = 5000;
+const LONGEST_FAULT_WAIT_MS = 4 * 3_600_000;
 const MAX_RECEIPT_BODY_LENGTH = 256;
 
 function backoffMs(rules: RetryRules, failures: number, random: number): number {
@@ -36,19 +38,28 @@ export function close(delivery: Delivery, status: Exclude<StoredStatus, "pending
   return { handler, status, attempts, notBefore, manual, receipt };
 }
 
+/** Ends a delivery if it is open, and drops its redeliveries and copies. */
+export function end(delivery: Delivery, status: "failed" | "cancelled", cause?: string): Delivery {
+  if (delivery.status !== "pending") return { ...delivery, manual: undefined, copyDueAt: undefined };
+  // Stopping a replay takes nothing back. Version 1 marked no replayed delivery, but most have a receipt.
+  if (delivery.wasDelivered || delivery.receipt) return { ...close(delivery, "delivered"), manual: undefined };
+  return { ...close(delivery, status), manual: undefined, cause };
+}
+
 export function cancel(delivery: Delivery): Delivery {
-  const ended = delivery.status === "pending" ? close(delivery, "cancelled") : delivery;
-  return { ...ended, manual: undefined, copyDueAt: undefined };
+  return end(delivery, "cancelled");
 }
 
 /** A fresh schedule for a replay. Attempts keep their numbering. */
 export function reopen(handler: string, earlier: Delivery | undefined, now: number): Delivery {
-  const { attempts = 0, receipt } = earlier ?? {};
-  return { handler, status: "pending", attempts, receipt, dueAt: now, replayed: true };
+  const { attempts = 0, receipt, status } = earlier ?? {};
+  const wasDelivered = status === "delivered" || undefined;
+  return { handler, status: "pending", attempts, receipt, dueAt: now, replayed: true, wasDelivered };
 }
 
 export function requestRedelivery(delivery: Delivery, now: number): Delivery {
-  return { ...delivery, manual: { count: (delivery.manual?.count ?? 0) + 1, since: delivery.manual?.since ?? now } };
+  const { count = 0, since = now } = delivery.manual ?? {};
+  return { ...delivery, manual: { count: count + 1, since: Math.min(since, now) } };
 }
 
 /** The copy that a sibling's retry earns a handler that had already accepted the event when the retry began. */
@@ -65,12 +76,20 @@ export function holdForRetryAfter(delivery: Delivery, clock: RetryClock, now: nu
   return { ...delivery, dueAt: Math.min(delivery.notBefore ?? now, cutoff) };
 }
 
-/** We could not send it from `since` until `until`. That time is not taken from the delivery's own. */
-export function postpone(delivery: Delivery, since: number, until: number): Delivery {
+/** What cannot be decrypted is tried about a dozen times a day: waiting for an operator must cost next to nothing. */
+export function faultWaitMs(faults: number): number {
+  return Math.min(FIRST_FAULT_WAIT_MS * 4 ** (faults - 1), LONGEST_FAULT_WAIT_MS);
+}
+
+/** We could not decrypt it. The time from `since` until the next try is not taken from the delivery's own. */
+export function postpone(delivery: Delivery, since: number, now: number): Delivery {
+  const faults = (delivery.faults ?? 0) + 1;
+  const until = now + faultWaitMs(faults);
   const later = (time: number | undefined): number | undefined => (time === undefined ? time : Math.max(time, until));
   const { dueAt, copyDueAt, manual, clockStart } = delivery;
   return {
     ...delivery,
+    faults,
     dueAt: later(dueAt),
     copyDueAt: later(copyDueAt),
     manual: manual && { ...manual, since: until },
@@ -83,6 +102,8 @@ export interface AttemptOutcome {
   /** How long the handler's clock had stood still when the attempt began. */
   stoppedAtStartMs: number;
   retryAfterMs: number | undefined;
+  /** The answer disables the handler, so this is not the last attempt even at the cutoff. */
+  pausing?: boolean;
   now: number;
   random: number;
 }
@@ -93,14 +114,14 @@ function scheduleRetry(delivery: Delivery, clock: RetryClock, outcome: AttemptOu
   const clockStart = delivery.clockStart ?? attempt.startedAt - outcome.stoppedAtStartMs;
   const failed = { ...delivery, failures, clockStart };
   const cutoff = cutoffAt(failed, clock);
-  if (attempt.startedAt >= cutoff) return close(failed, "failed");
+  if (attempt.startedAt >= cutoff && !outcome.pausing) return close(failed, "failed");
   const wanted = Math.max(now + backoffMs(clock.rules, failures, random), delivery.notBefore ?? 0);
   return { ...failed, dueAt: Math.min(wanted, cutoff) };
 }
 
 export function afterAttempt(before: Delivery, clock: RetryClock, outcome: AttemptOutcome): Delivery {
   const { attempt, retryAfterMs, now } = outcome;
-  const delivery = { ...before, attempts: attempt.number };
+  const delivery = { ...before, attempts: attempt.number, faults: undefined };
   if (attempt.trigger === "copy") delivery.copyDueAt = undefined;
   if (attempt.trigger === "manual" && before.manual) {
     delivery.manual = before.manual.count > 1 ? { count: before.manual.count - 1, since: now } : undefined;

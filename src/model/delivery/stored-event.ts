@@ -47,6 +47,14 @@ export interface Delivery {
   clockStart?: number;
   deliveredAt?: number;
   replayed?: true;
+  /** While a replay has it open again: it had been delivered. */
+  wasDelivered?: true;
+  /** It was cancelled while this replay was the newest, so that neither it nor an earlier one opens it again. */
+  cancelledInReplay?: number;
+  /** Why it ended, where that was neither its attempts nor an operator. */
+  cause?: string;
+  /** How often in a row its secret fields could not be decrypted. */
+  faults?: number;
   copyDueAt?: number;
   /** Redeliveries asked for and not made yet. */
   manual?: { count: number; since: number };

@@ -1,0 +1,159 @@
+import { callApp, repeatable } from "../app/client.ts";
+import type { CheckIn, Claim, Job, Report, SendResult } from "../app/delivery/protocol.ts";
+import { slowsHandler } from "../model/delivery/outage.ts";
+import { REQUESTS_PER_INVOCATION } from "../model/limits.ts";
+import { parseBindingUrl } from "../model/values/urls.ts";
+import type { Env } from "../platform/env.ts";
+import { describeError, log } from "../platform/log.ts";
+import { sleep, waitAtMost } from "../platform/timers.ts";
+import { RequestsExhausted } from "../wire/post.ts";
+import { send } from "./send.ts";
+
+export type Assignment = Pick<CheckIn, "handler" | "lane" | "ticket"> & { app: string; courier: number };
+
+/** What one invocation may spend. When it has, the app's object sends for the courier again, which renews it. */
+const REQUESTS_PER_RUN = 500;
+/** Of the 32 Workers that one request may invoke; the rest is left for what the handlers call. */
+const BINDING_CALLS_PER_RUN = 15;
+/** A claim that took longer to arrive is too close to the end of its lease to be used. */
+const MAX_CLAIM_AGE_MS = 5000;
+const MAX_FAILED_CHECK_INS = 5;
+const CHECK_IN_RETRY_MS = 1000;
+/** A result waits this share of its duration for the requests beside it, so that they share a check-in. */
+const STRAGGLER_SHARE = 0.1;
+const MAX_STRAGGLER_MS = 50;
+/** Most runs end sooner, and an alarm is a billed write. */
+const KEEP_ALIVE_AFTER_MS = 2000;
+/** With one more timeout of 300 s, within an alarm's 15 minutes. */
+const LONGEST_ALARM_MS = 5 * 60_000;
+
+/** The work that one `start` begins. */
+interface Run {
+  assignment: Assignment;
+  requests: number;
+  bindingCalls: number;
+  failedCheckIns: number;
+}
+
+/**
+ * Sends one handler's deliveries, six at a time, until there are none. It is a Durable Object that stores nothing:
+ * each object may have six requests open, so a handler that hangs ties up only its own couriers.
+ */
+export class Courier {
+  readonly #storage: Pick<DurableObjectStorage, "setAlarm">;
+  readonly #env: Env;
+  #run: Run | undefined;
+  #checkingIn: Promise<unknown> = Promise.resolve();
+  #inFlight = 0;
+  /** Results that the app's object has not taken yet. */
+  readonly #reports: Report[] = [];
+  #slowdowns = 0;
+  #change = Promise.withResolvers<void>();
+  #keepAliveTimer: ReturnType<typeof setTimeout> | null = null;
+
+  constructor(storage: Pick<DurableObjectStorage, "setAlarm">, env: Env) {
+    this.#storage = storage;
+    this.#env = env;
+  }
+
+  /** Answers at once. A run that is under way hands over to the new one, with its requests in flight. */
+  start(assignment: Assignment): void {
+    if (!this.#run) this.#keepAliveTimer = setTimeout(() => this.#ringAlarm(), KEEP_ALIVE_AFTER_MS);
+    this.#run = { assignment, requests: REQUESTS_PER_RUN, bindingCalls: BINDING_CALLS_PER_RUN, failedCheckIns: 0 };
+    this.#noteChange();
+    void this.#work(this.#run);
+  }
+
+  /** The alarm's work. An object with no caller may be evicted in mid-work, unless its alarm is running. */
+  async keepAlive(): Promise<void> {
+    const endsAt = Date.now() + LONGEST_ALARM_MS;
+    while (this.#run && Date.now() < endsAt) await this.#change.promise;
+    if (this.#run) this.#ringAlarm();
+  }
+
+  #ringAlarm(): void {
+    // Without the alarm the work still goes on, and its leases cover an eviction.
+    this.#storage.setAlarm(Date.now()).catch(() => {});
+  }
+
+  #noteChange(): void {
+    this.#change.resolve();
+    this.#change = Promise.withResolvers();
+  }
+
+  async #work(run: Run): Promise<void> {
+    await this.#checkingIn;
+    while (this.#run === run) {
+      this.#checkingIn = this.#checkIn(run);
+      await this.#checkingIn;
+      if (this.#run === run && this.#inFlight + this.#reports.length === 0) {
+        this.#run = undefined;
+        clearTimeout(this.#keepAliveTimer);
+        this.#noteChange();
+      }
+      await this.#awaitResults(run);
+    }
+  }
+
+  async #awaitResults(run: Run): Promise<void> {
+    while (this.#run === run && this.#reports.length === 0) await this.#change.promise;
+    const result = this.#reports[0]?.result;
+    if (this.#run !== run || this.#inFlight === 0 || result?.kind !== "attempt") return;
+    const landed = async (): Promise<void> => {
+      while (this.#run === run && this.#inFlight > 0 && waiting) await this.#change.promise;
+    };
+    let waiting = true;
+    await waitAtMost(Math.min(1 + result.durationMs * STRAGGLER_SHARE, MAX_STRAGGLER_MS), landed());
+    waiting = false;
+  }
+
+  /** Reports what has ended, claims what there is room for, and starts that. */
+  async #checkIn(run: Run): Promise<void> {
+    const { app, ...who } = run.assignment;
+    const askedAt = Date.now();
+    const reports = [...this.#reports];
+    const idleRequests = Math.min(REQUESTS_PER_INVOCATION - this.#inFlight, run.requests);
+    const visit = { ...who, reports, idleRequests, bindingCalls: run.bindingCalls };
+    try {
+      const claim = await repeatable(() => callApp(this.#env, app, "checkIn", visit));
+      this.#reports.splice(0, reports.length);
+      Object.assign(run, { failedCheckIns: 0, assignment: { ...run.assignment, ticket: undefined } });
+      if (!claim) return;
+      if (Date.now() - askedAt > MAX_CLAIM_AGE_MS) run.requests = 0;
+      for (const job of claim.jobs) void this.#deliver(run, claim, job);
+    } catch (error) {
+      if (++run.failedCheckIns < MAX_FAILED_CHECK_INS && reports.length > 0) return sleep(CHECK_IN_RETRY_MS);
+      // Their leases run out, and they are sent again.
+      this.#reports.splice(0, reports.length);
+      log("delivery_fault", { app, cause: describeError(error) });
+    }
+  }
+
+  async #deliver(run: Run, claim: Claim, job: Job): Promise<void> {
+    this.#inFlight++;
+    const result = await this.#attempt(run, claim, job);
+    if (result.kind === "attempt" && slowsHandler(result.statusCode, result.retryAfterMs)) this.#slowdowns++;
+    this.#inFlight--;
+    this.#reports.push({ lease: claim.lease, seq: job.seq, result });
+    this.#noteChange();
+  }
+
+  async #attempt(run: Run, { target }: Claim, job: Job): Promise<SendResult> {
+    if (run.requests === 0) return { kind: "returned" };
+    const { app } = run.assignment;
+    const slowdowns = this.#slowdowns;
+    run.requests--;
+    if (parseBindingUrl(target.url)) run.bindingCalls--;
+    try {
+      if (job.delayMs) await sleep(job.delayMs);
+      return slowdowns === this.#slowdowns ? await send(this.#env, app, target, job) : { kind: "returned" };
+    } catch (error) {
+      if (error instanceof RequestsExhausted) {
+        run.requests = 0;
+        return { kind: "returned" };
+      }
+      log("delivery_fault", { app, handler: target.id, event_id: job.id, cause: describeError(error) });
+      return { kind: "fault", of: "event" };
+    }
+  }
+}
