@@ -14,6 +14,8 @@ export interface CallOptions {
 export interface ApiClient {
   get<T>(path: string, query?: Query): Promise<T>;
   call<T>(method: Method, path: string, options?: CallOptions): Promise<T>;
+  /** For an answer that is no single JSON value. */
+  send(method: Method, path: string, options?: CallOptions): Promise<Response>;
 }
 
 /** Who is signed in. This only decides what a page offers; the API decides what is allowed. */

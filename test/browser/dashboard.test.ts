@@ -1,28 +1,11 @@
-import { afterAll, afterEach, describe, expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { deny, receiver } from "../support/receiver.ts";
-import { follow, openStage, press, signUp, textOf } from "./stage.ts";
+import { QUICK_CUTOFF, useStage } from "./fixture.ts";
+import { find, follow, PHONE, press, signUp, textOf } from "./stage.ts";
 
-const stage = await openStage();
-const { api, visit } = stage;
-const QUICK_CUTOFF = { initial_seconds: 0.05, max_seconds: 0.1, give_up_after_seconds: 0.3 };
+const { api, visit, trySignUp, listed, decided, appWith } = await useStage();
 
-afterAll(() => stage.close());
-afterEach(async () => {
-  await stage.closePages();
-  expect(stage.complaints.splice(0)).toEqual([]);
-});
-
-const listed = async (app, query) => (await api("GET", `${app}/events?${query}`)).events;
-
-/** An app whose handlers have these ids and all answer 200. */
-async function appWith(app, ids, fields = {}) {
-  const hook = await receiver();
-  const handlers = ids.map((id) => ({ id, url: `${hook.url}/${id}`, events: ["after_*"], ...fields }));
-  await api("PUT", app, { handlers });
-  return hook;
-}
-
-test("an outage shows at a glance, its cause is two clicks away, and one action replays it all", async () => {
+test("an outage shows at a glance, its cause is two clicks away, and one replay mends it all", async () => {
   const [crm, audit] = [await receiver({ status: 503, body: "database is in maintenance" }), await receiver()];
   const handlers = Object.entries({ crm, audit }).map(([id, { url }]) => ({ id, url, events: ["after_*"] }));
   await api("PUT", "shop", { handlers, retry: QUICK_CUTOFF });
@@ -44,6 +27,7 @@ test("an outage shows at a glance, its cause is two clicks away, and one action 
   await crm.reply({ hang: true });
   await follow(page, "Overview");
   await press(page, "Replay all failed");
+  await press(page, "Start replay");
   await expect.poll(() => textOf(page, "#live")).toMatch(/5 deliveries still to go.*Completed.*5 deliveries opened/s);
   expect(await page.getByRole("progressbar").getAttribute("value")).toBe("1");
 
@@ -193,20 +177,21 @@ test("events are paged, filtered, found by id, redelivered, cancelled and replay
   await follow(page, "Older events");
   expect(await rows()).toBe(5);
 
-  await page.getByLabel("Event id").fill(events[3].id);
-  await press(page, "Find");
+  await find(page, events[3].id);
+  await follow(page, "after_user_create");
   await press(page, "Redeliver to crm");
   await expect.poll(() => textOf(page, ".timeline")).toContain("Attempt 2 · redelivery");
   await press(page, "Cancel the delivery to later");
   expect(await textOf(page, "tr:has-text('later')")).toContain("Cancelled");
 
   await follow(page, "Events");
-  await page.getByLabel("User id").fill("u7");
+  await page.getByLabel("User id", { exact: true }).fill("u7");
   await page.getByLabel("From (UTC)").fill("2020-01-01T00:00");
   await press(page, "Filter");
   expect(await rows()).toBe(1);
   await follow(page, "Replay these…");
   await page.getByLabel("Send each event to").selectOption("crm");
+  await press(page, "Count what it would send");
   await press(page, "Start replay");
   expect((await hook.received(57)).at(-1).json.payload.user.id).toBe("u7");
 });
@@ -237,7 +222,18 @@ test("markup in a payload, a response, a denial or the address stays text", asyn
   await expectText("table");
   await page.goto(`/admin/apps/markup/events?user_id=${encodeURIComponent(markup)}`);
   await expectText("table");
-  expect(await page.getByLabel("User id").inputValue()).toBe(markup);
+  expect(await page.getByLabel("User id", { exact: true }).inputValue()).toBe(markup);
+  await trySignUp("markup", { id: markup, email: `${markup}@x.example` }, { request_id: markup });
+  await expect.poll(() => decided("markup")).toHaveLength(1);
+  await find(page, markup);
+  await expectText("h1");
+  await expectText(".steps");
+  await follow(page, `Erase ${markup}`);
+  await expectText("h1");
+  await follow(page, "Decisions");
+  await follow(page, "before_user_create");
+  await expectText(".timeline");
+  await expectText(".facts");
   await page.goto(`/admin/apps/${encodeURIComponent(markup)}`);
   await expectText("header");
   expect(await page.evaluate(() => document.cookie)).toBe("");
@@ -260,12 +256,30 @@ test("it works by keyboard alone, and without scripts", async () => {
 test("no page is wider than a phone, even with the longest names, and dark is dark", async () => {
   const [app, id] = ["w".repeat(63), "m".repeat(63)];
   await appWith(app, [id]);
-  await api("POST", `${app}/keys`, { scopes: ["read"] });
+  const long = "x".repeat(300);
+  const gate = await receiver(deny(long), { status: 500 });
+  await api("PUT", `${app}/handlers/${"g".repeat(63)}`, { url: gate.url, events: ["before_*", "authhooks.*"] });
+  for (let n = 0; n < 2; n++) await trySignUp(app, { id: long, email: `${long}@x.example` });
+  await expect.poll(() => decided(app)).toHaveLength(2);
+  const decision = (await decided(app))[1];
+  await api("POST", `${app}/keys`, { scopes: ["read"], name: "k".repeat(100) });
   const { events } = await api("POST", `${app}/events`, { events: [signUp("x".repeat(300))] });
   await api("POST", `${app}/replays`, { filter: { user_id: "x".repeat(300) } });
-  const page = await visit("/admin", { viewport: { width: 360, height: 700 }, colorScheme: "dark" });
+  const page = await visit("/admin", { ...PHONE, colorScheme: "dark" });
   const sections = ["", "events", `events/${events[0].id}`, "handlers", `handlers/${id}`, `handlers/${id}/secret`];
-  const paths = [...sections, "replays", "history", "history/1", "settings", "keys"].map((it) => `/apps/${app}/${it}`);
+  const ofPeople = ["decisions", `decisions/${decision.id}`, `people?person=${long}`, `erase?person=${long}`];
+  const paths = [
+    ...sections,
+    ...ofPeople,
+    `handlers/${"g".repeat(63)}`,
+    `search?q=y${long}`,
+    "alerts",
+    "replays",
+    "history",
+    "history/1",
+    "settings",
+    "keys",
+  ].map((it) => `/apps/${app}/${it}`);
   for (const path of ["", ...paths]) {
     await page.goto(`/admin${path}`);
     const cutOff = await page.evaluate(() =>

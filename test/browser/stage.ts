@@ -4,7 +4,8 @@ import { delimiter, join } from "node:path";
 import { chromium } from "playwright-core";
 import { createTestHarness } from "wrangler";
 
-export const ADMIN_TOKEN = "browser-admin-token";
+export const ADMIN_TOKEN = "a-long-enough-admin-token-for-browsers";
+export const PHONE = { viewport: { width: 360, height: 700 } };
 
 const OFFLINE = [
   "--disable-gpu",
@@ -34,10 +35,30 @@ export async function openStage() {
   await harness.getWorker().applyD1Migrations("DB");
   const browser = await chromium.launch({ executablePath, args: OFFLINE });
   const complaints = [];
+  const questions = [];
+
+  function send(method, path, body) {
+    const headers = { authorization: `Bearer ${ADMIN_TOKEN}` };
+    return harness.fetch(`/v1/apps/${path}`, {
+      method,
+      headers,
+      body: typeof body === "string" ? body : JSON.stringify(body),
+    });
+  }
+
+  /** The status that `before()` answers with. */
+  async function trySignUp(app, user, context) {
+    const response = await send("POST", `${app}/before`, {
+      ...signUp(user.id, user),
+      type: "before_user_create",
+      context,
+    });
+    await response.text();
+    return response.status;
+  }
 
   async function api(method, path, body) {
-    const headers = { authorization: `Bearer ${ADMIN_TOKEN}` };
-    const response = await harness.fetch(`/v1/apps/${path}`, { method, headers, body: JSON.stringify(body) });
+    const response = await send(method, path, body);
     const text = await response.text();
     if (!response.ok) throw new Error(`${method} ${path}: ${text}`);
     return text && JSON.parse(text);
@@ -50,7 +71,10 @@ export async function openStage() {
     page.on("pageerror", (error) => complaints.push(error.message));
     page.on("console", (line) => /Content.Security.Policy/i.test(line.text()) && complaints.push(line.text()));
     page.on("request", (request) => request.url().startsWith(origin) || complaints.push(`left for ${request.url()}`));
-    page.on("dialog", (dialog) => (dialog.type() === "confirm" || complaints.push("an alert ran")) && dialog.accept());
+    page.on("dialog", (dialog) => {
+      (dialog.type() === "confirm" ? questions : complaints).push(dialog.message());
+      return dialog.accept();
+    });
     await page.goto(path);
     if (token === null) return page;
     await page.getByLabel("Admin token or app key").fill(token);
@@ -62,7 +86,10 @@ export async function openStage() {
     origin,
     harness,
     api,
+    trySignUp,
     visit,
+    /** What pages have asked to be confirmed. */
+    questions,
     /** Script errors, CSP violations and requests to other origins, on any page. */
     complaints,
     closePages: () => Promise.all(browser.contexts().map((context) => context.close())),
@@ -83,10 +110,19 @@ export function follow(page, name) {
   return clickThrough(page, page.getByRole("link", { name, exact: true }).first());
 }
 
+export async function find(page, text) {
+  await page.getByRole("searchbox").fill(text);
+  await press(page, "Find");
+}
+
 export function textOf(page, selector = "main") {
   return page.locator(selector).innerText();
 }
 
 export function signUp(id, fields = {}) {
   return { type: "after_user_create", payload: { user: { id, ...fields }, identities: [{ id: `identity-${id}` }] } };
+}
+
+export function resetMail(id) {
+  return { type: "PasswordResetRequested", payload: { identity_id: `identity-${id}`, reset_token: "a-reset-token" } };
 }

@@ -5,8 +5,9 @@ import { createApi } from "../../src/api/index.ts";
 import { createDashboard } from "../../src/dashboard/index.ts";
 import { advance } from "../support/platform/clock.ts";
 import { intercept } from "../support/platform/intercept.ts";
-import { receiver } from "../support/receiver.ts";
+import { deny, receiver } from "../support/receiver.ts";
 import { api, createApp, userCreated } from "../support/service.ts";
+import { eventually } from "../support/wait.ts";
 import worker from "../support/worker.ts";
 
 const ORIGIN = "https://authhooks.test";
@@ -23,26 +24,42 @@ async function open(path, { cookie = "", form, origin = ORIGIN, bindings = env }
   return { status, headers, location: headers.get("location"), text: await response.text() };
 }
 
-async function signIn(token = env.ADMIN_TOKEN) {
-  return (await open("/admin/login", { form: { token } })).headers.get("set-cookie").split(";")[0];
+async function signIn(token = env.ADMIN_TOKEN, bindings = env) {
+  return (await open("/admin/login", { form: { token }, bindings })).headers.get("set-cookie").split(";")[0];
 }
 
 const createKey = async (app, ...scopes) => (await app.api("POST", "/keys", { scopes })).body;
 
 async function furnish() {
   const hook = await receiver();
-  const handler = { id: "crm", url: hook.url, events: ["after_*"], enabled: false, secret: "the-signing-secret" };
-  const app = await createApp({ handlers: [{ ...handler, headers: { "x-key": "the-header-value" } }] });
+  const gate = { id: "gate", url: (await receiver(deny("Closed"))).url, events: ["before_*"] };
+  const handler = {
+    id: "crm",
+    url: `${hook.url}?code=the-url-credential`,
+    events: ["after_*"],
+    enabled: false,
+    secret: "the-signing-secret",
+  };
+  const app = await createApp({ handlers: [{ ...handler, headers: { "x-key": "the-header-value" } }, gate] });
   const event = await app.publish();
   const replay = (await app.api("POST", "/replays", { filter: { status: "failed" } })).body;
-  const ids = { handlers: "crm", events: event.id, replays: replay.id, keys: (await createKey(app, "read")).id };
+  await app.before("before_user_create", userCreated().payload);
+  const decision = await eventually(async () => (await app.api("GET", "/decisions")).body.decisions[0]);
+  const ids = {
+    decisions: decision.id,
+    handlers: "crm",
+    events: event.id,
+    replays: replay.id,
+    keys: (await createKey(app, "read")).id,
+  };
   const routes = createDashboard(createApi())
     .routes.filter(({ path }) => path === "/admin" || path.startsWith("/admin/apps/"))
     .map(({ method, path }) => {
       const filled = path.replace(/(\w+)\/:id/, (_, kind) => `${kind}/${ids[kind]}`).replace(":version", "1");
       const fields = { id: "other", handler: "crm", confirmation: app.id, url: hook.url, types: "user_sync" };
-      const form = method === "POST" ? { ...fields, force: "true" } : undefined;
-      const query = path.endsWith("find-event") ? `?id=${event.id}` : "";
+      const form = method === "POST" ? { ...fields, person: "user-1", confirmed: "true", force: "true" } : undefined;
+      const query =
+        { search: "?q=nobody", people: "?person=user-1", erase: "?person=user-1" }[path.split("/").at(-1)] ?? "";
       return { path: filled.replace(":app", app.id) + query, form };
     });
   return { app, hook, routes, page: `/admin/apps/${app.id}` };
@@ -51,6 +68,7 @@ async function furnish() {
 async function expectUntouched({ app, hook }) {
   expect((await app.api("GET", "")).body.version).toBe(1);
   expect((await app.api("GET", "/replays")).body.replays).toHaveLength(1);
+  expect((await app.api("GET", "/users/user-1")).body.erasure).toBe(null);
   expect((await app.api("GET", "/keys")).body.keys.filter(({ scopes }) => scopes[0] === "read")).not.toEqual([]);
   expect([(await app.list("status=pending")).length, await hook.count()]).toEqual([1, 0]);
 }
@@ -128,6 +146,7 @@ test("a read key sees its app, is offered no action, and can take none", async (
     const { status, text } = await open(path, { cookie, form });
     const closed = form !== undefined || /(keys|secret)$/.test(path);
     expect(status === 403, `${status} for ${path}`).toBe(closed);
+    expect(text, path).not.toContain("the-url-credential");
     if (!closed && !/(new-handler|test)$/.test(path)) {
       expect(text.replace(/>(Sign out|Find|Filter)<\/button>/g, ""), path).not.toContain("</button>");
     }
@@ -138,7 +157,7 @@ test("a read key sees its app, is offered no action, and can take none", async (
 test("a key of another app gets nothing", async () => {
   const furnished = await furnish();
   const cookie = await signIn((await createKey(await createApp({}), "manage")).key);
-  for (const { path, form } of furnished.routes.filter(({ path }) => !/(^\/admin$|find-event)/.test(path))) {
+  for (const { path, form } of furnished.routes.filter(({ path }) => path !== "/admin")) {
     expect((await open(path, { cookie, form })).status, path).toBe(403);
   }
   await expectUntouched(furnished);
@@ -147,7 +166,7 @@ test("a key of another app gets nothing", async () => {
 test("every page has the strict CSP, is not cached, and holds no inline code and no secret", async () => {
   const { routes } = await furnish();
   const cookie = await signIn();
-  const pages = routes.filter(({ form, path }) => !form && !path.includes("find-event"));
+  const pages = routes.filter(({ form }) => !form);
   for (const { path } of [...pages, { path: "/admin/login" }, { path: "/admin/apps/unknown" }]) {
     const { status, headers, text } = await open(path, { cookie });
     expect(status, path).toBe(path.endsWith("unknown") ? 404 : 200);
@@ -167,7 +186,26 @@ test("an id that is no id never becomes part of an API path", async () => {
     const { status, text } = await open(path, { cookie, form: { id: ".." } });
     expect([status, text]).toEqual([400, expect.stringContaining("lowercase letters")]);
   }
+  for (const person of ["..", ".", ""]) {
+    expect((await open(`${furnished.page}/erase`, { cookie, form: { person } })).status).toBe(400);
+  }
   await expectUntouched(furnished);
+});
+
+test("a short ADMIN_TOKEN is pointed out to its holder, and to nobody else", async () => {
+  const app = await createApp({});
+  const { key } = await createKey(app, "manage");
+  const warns = async (path, ADMIN_TOKEN, token = ADMIN_TOKEN) => {
+    const { text } = await open(path, {
+      cookie: await signIn(token, { ...env, ADMIN_TOKEN }),
+      bindings: { ...env, ADMIN_TOKEN },
+    });
+    return text.includes("under 24 characters");
+  };
+  const [short, page] = ["x".repeat(23), `/admin/apps/${app.id}`];
+  expect([await warns("/admin", short), await warns(page, short)]).toEqual([true, true]);
+  expect([await warns("/admin", `${short}x`), await warns(page, short, key)]).toEqual([false, false]);
+  expect([await warns("/admin/login", short), await warns("/health", short)]).toEqual([false, false]);
 });
 
 test("an event's page keeps a big integer's digits and hides a token", async () => {
@@ -181,12 +219,14 @@ test("an event's page keeps a big integer's digits and hides a token", async () 
   expect([reset.includes("[redacted]"), reset.includes("hush")]).toEqual([true, false]);
 });
 
-test("with D1 down, the overview still shows health, and a handler can be resumed", async () => {
+test("with D1 down, the overview and a handler's page still show health, and a handler can be resumed", async () => {
   const { app, page } = await furnish();
   const cookie = await signIn();
   intercept("d1", () => Promise.reject(new Error("D1 is down")));
-  const { status, text } = await open(page, { cookie });
-  expect([status, text.includes("cannot be read right now"), text.includes("Paused")]).toEqual([200, true, true]);
+  for (const path of [page, `${page}/handlers/crm`]) {
+    const { status, text } = await open(path, { cookie });
+    expect([status, text.includes("cannot be read right now"), text.includes("Paused")]).toEqual([200, true, true]);
+  }
   await open(`${page}/handlers/crm/resume`, { cookie, form: {} });
   expect((await app.api("GET", "/handlers/crm")).body.enabled).toBe(true);
 });

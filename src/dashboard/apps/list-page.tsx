@@ -1,46 +1,23 @@
-import type { StatsView } from "../../model/admin/stats-views.ts";
 import { invalid, type ServiceError } from "../../model/errors.ts";
 import { databaseNames } from "../../platform/env.ts";
+import { WeakAdminToken } from "../access/weak-token.tsx";
 import type { PageContext, Pages } from "../context.ts";
 import { idOf, submit, textOf } from "../request/forms.ts";
+import { redirectWithNotice } from "../request/notices.ts";
 import { appPage, withQuery } from "../request/paths.ts";
-import { redirectWithNotice } from "../request/session.ts";
-import { Alert, Card, Empty, Heading, type Html, LinkButton, Table } from "../ui/blocks.tsx";
+import { Alert, Card, Empty, Heading, LinkButton, Table } from "../ui/blocks.tsx";
 import { Field, Form, Submit } from "../ui/fields.tsx";
-import { formatCount, plural, sumOf } from "../ui/format.ts";
 import { render } from "../ui/layout.tsx";
-import { Status, Time } from "../ui/values.tsx";
+import { appRow, type ListedApp } from "./row.tsx";
 
-/** Each row costs a call to its app. */
+/** Each row costs calls to its app. */
 const PAGE_SIZE = 20;
-const WORST_FIRST = ["unhealthy", "failing", "healthy", "paused"] as const;
+/** A reset link is usually good for an hour. */
+const SECRET_TTL_SECONDS = 3600;
 
 interface AppList {
-  apps: { id: string; created_at: string }[];
+  apps: ListedApp[];
   next_cursor: string | null;
-}
-
-function AppRow({ id, created_at, stats }: AppList["apps"][number] & { stats?: StatsView }): Html {
-  const handlers = stats?.handlers ?? [];
-  const health = WORST_FIRST.find((wanted) => handlers.some((handler) => handler.health === wanted)) ?? "unused";
-  const gaveUp = sumOf(handlers, ({ after }) => after.gave_up);
-  return (
-    <tr>
-      <td>
-        <a class="name" href={appPage(id)}>
-          {id}
-        </a>
-        <small>{stats ? plural(handlers.length, "handler") : "Does not answer"}</small>
-      </td>
-      <td>{stats && <Status of={health} />}</td>
-      <td class="number wide">{formatCount(sumOf(handlers, ({ after }) => after.succeeded))}</td>
-      <td class={`number wide ${gaveUp > 0 ? "bad toned" : ""}`}>{formatCount(gaveUp)}</td>
-      <td class="number">{formatCount(stats?.backlog.open_deliveries ?? 0)}</td>
-      <td class="number wide muted">
-        <Time at={created_at} />
-      </td>
-    </tr>
-  );
 }
 
 function serviceWarnings({ var: { api } }: PageContext): Promise<string[]> {
@@ -56,13 +33,14 @@ async function show(c: PageContext, refusal?: ServiceError): Promise<Response> {
     api.get<AppList>("/v1/apps", { limit: PAGE_SIZE, cursor: c.req.query("cursor") }),
     serviceWarnings(c),
   ]);
-  const stats = await Promise.all(apps.map(({ id }) => api.get<StatsView>(`/v1/apps/${id}/stats`).catch(() => {})));
+  const rows = await Promise.all(apps.map((app) => appRow(c, app)));
   const databases = databaseNames(c.env);
   return render(
     c,
     { title: "Apps", status: refusal?.status },
     <>
       <Heading title="Apps" about="Each app has its own handlers, secrets and events." />
+      <WeakAdminToken c={c} />
       {warnings.map((warning) => (
         <Alert tone="warn">{warning}</Alert>
       ))}
@@ -80,9 +58,7 @@ async function show(c: PageContext, refusal?: ServiceError): Promise<Response> {
               ["Created", "number wide"],
             ]}
           >
-            {apps.map((app, index) => (
-              <AppRow {...app} stats={stats[index] ?? undefined} />
-            ))}
+            {rows}
           </Table>
         )}
       </Card>
@@ -95,9 +71,7 @@ async function show(c: PageContext, refusal?: ServiceError): Promise<Response> {
         <Form action="/admin" values={form} refusal={refusal}>
           <div class="fields">
             <Field name="id" label="Id" placeholder="shop" hint="Lowercase letters, digits, _ and -." required />
-            {databases.length > 1 && (
-              <Field name="database" label="Database" options={databases} hint="It cannot be changed later." />
-            )}
+            {databases.length > 1 && <Field name="database" label="Database" options={databases} />}
           </div>
           <Submit>Create app</Submit>
         </Form>
@@ -108,12 +82,16 @@ async function show(c: PageContext, refusal?: ServiceError): Promise<Response> {
 
 async function create(c: PageContext): Promise<Response> {
   const id = idOf(c.var.form);
-  const body = { database: textOf(c.var.form, "database") || undefined };
+  const body = { database: textOf(c.var.form, "database") || undefined, secret_ttl_seconds: SECRET_TTL_SECONDS };
   // Version 0 is an app that does not exist, so this cannot replace one that does.
   await c.var.api.call("PUT", `/v1/apps/${id}`, { body, ifMatch: "0" }).catch((error: ServiceError) => {
     throw error.reason === "VersionMismatch" ? invalid("InvalidInput", [{ path: "id", message: "is taken" }]) : error;
   });
-  return redirectWithNotice(c, appPage(id), `Created ${id}.`);
+  return redirectWithNotice(
+    c,
+    appPage(id),
+    `Created ${id}. It wipes tokens and codes from its events after an hour; the settings can change that.`,
+  );
 }
 
 export function addAppsPage(pages: Pages): void {

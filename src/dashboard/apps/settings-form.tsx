@@ -1,41 +1,11 @@
-/** The form for an app's settings, and the way between its values and the API's. */
-import type { AppDocument } from "../../config/app-config.ts";
-import type { JsonObject } from "../../model/json/json.ts";
-import { listOf, numberOf, textOf, toForm } from "../request/forms.ts";
 import { Card, type Html } from "../ui/blocks.tsx";
 import { Check, Field } from "../ui/fields.tsx";
 
-export function settingsToForm({ handlers: _handlers, before, after, retry, ...rest }: AppDocument): URLSearchParams {
-  const nested = Object.entries({ before, after, retry }).flatMap(([group, fields]) =>
-    Object.entries(fields).map(([name, value]) => [`${group}.${name}`, value]),
-  );
-  const { origins, event_types, bindings } = rest;
-  const lists = Object.entries({ origins, event_types, bindings }).map(([name, items]) => [name, items.join("\n")]);
-  return toForm({ ...rest, ...Object.fromEntries([...nested, ...lists]) });
-}
-
-export function settingsFromForm(form: URLSearchParams): JsonObject {
-  const numbers = (group: string, ...names: string[]): JsonObject =>
-    Object.fromEntries(names.map((name) => [name, numberOf(form, `${group}.${name}`)]));
-  return {
-    before: {
-      ...numbers("before", "timeout_seconds", "total_timeout_seconds"),
-      stop_on_deny: form.has("before.stop_on_deny"),
-    },
-    after: numbers("after", "timeout_seconds"),
-    retry: {
-      ...numbers("retry", "initial_seconds", "max_seconds", "give_up_after_seconds"),
-      scope: textOf(form, "retry.scope"),
-    },
-    retention_days: numberOf(form, "retention_days"),
-    verify_criteria: textOf(form, "verify_criteria"),
-    error_format: textOf(form, "error_format"),
-    origins: listOf(form, "origins"),
-    event_types: listOf(form, "event_types"),
-    bindings: listOf(form, "bindings"),
-  };
-}
-
+const LOGGED = [
+  ["problems", "Denials and failures"],
+  ["all", "Every one"],
+  ["off", "None"],
+] as const;
 const SCOPES = [
   ["all", "Also handlers that accepted it"],
   ["failed", "Only the handler that failed"],
@@ -44,14 +14,18 @@ const CRITERIA = [
   ["any", "Any of verify_info is true"],
   ["all", "All of verify_info are true"],
 ] as const;
+const EXAMPLE_TYPES = `org.created
+{"name": "invoice.sending", "blocking": true, "mutable": ["invoice.note"]}
+{"name": "sms.requested", "secret_fields": ["sms.code"]}`;
 
-export function SettingsFields({ isAdmin }: { isAdmin: boolean }): Html {
+export function SettingsFields({ isAdmin, databases }: { isAdmin: boolean; databases: string[] }): Html {
   return (
     <>
       <Card title="BEFORE events">
         <div class="fields">
           <Field name="before.timeout_seconds" label="Timeout of one handler (seconds)" type="number" required />
           <Field name="before.total_timeout_seconds" label="Timeout of all (seconds)" type="number" required />
+          <Field name="before.log" label="Decisions to record" options={LOGGED} />
           <Field name="verify_criteria" label="A user is verified if" options={CRITERIA} />
           <Field name="error_format" label="Format of a denial" options={["authgear", "skygear"]} />
         </div>
@@ -68,18 +42,54 @@ export function SettingsFields({ isAdmin }: { isAdmin: boolean }): Html {
           <Field name="retry.give_up_after_seconds" label="Give up after (seconds)" type="number" required />
           <Field name="retry.scope" label="A retry goes to" options={SCOPES} />
           <Field name="after.timeout_seconds" label="Timeout (seconds)" type="number" required />
+        </div>
+      </Card>
+      <Card title="Storage">
+        <div class="fields">
           <Field name="retention_days" label="Keep events for (days)" type="number" required />
-          <Field name="database" label="Database" hint="Fixed when the app was created." readonly />
+          <Field
+            name="secret_ttl_seconds"
+            label="Wipe tokens and codes after (seconds)"
+            type="number"
+            placeholder="Never"
+            hint="A reset mail that is not delivered by then fails, rather than arriving with a dead link."
+          />
+          <Field
+            name="database"
+            label="Database"
+            options={isAdmin ? databases : undefined}
+            readonly={!isAdmin}
+            hint="New events go there; older ones stay where they are. Admin token only."
+          />
+          <Field
+            name="spare_databases"
+            label="Spare databases"
+            type="lines"
+            placeholder="DB_2"
+            readonly={!isAdmin}
+            hint="D1 bindings, one a line. The app moves on to the next when one is 70% full. Admin token only."
+          />
         </div>
       </Card>
       <Card title="Names" about="One a line.">
+        <Field
+          name="event_types"
+          label="Your own event types"
+          type="lines"
+          placeholder={EXAMPLE_TYPES}
+          hint="A name, or a JSON object with name and any of blocking, mutable and secret_fields."
+        />
         <div class="fields">
-          <Field name="event_types" label="Your own event types" type="lines" placeholder="org.created" />
           <Field
             name="origins"
             label="Origins for URLs given as a path"
             type="lines"
             placeholder="https://example.com"
+            hint={
+              isAdmin
+                ? undefined
+                : "A key cannot move a handler that has extra headers here: remove them first, then set them again."
+            }
           />
           <Field
             name="bindings"

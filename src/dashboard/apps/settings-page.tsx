@@ -1,26 +1,31 @@
 import { invalid, type ServiceError } from "../../model/errors.ts";
+import { databaseNames } from "../../platform/env.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
-import { readConfig, writeConfig } from "../request/api-client.ts";
+import { readConfig, readStats, writeConfig } from "../request/api-client.ts";
 import { submit, textOf } from "../request/forms.ts";
+import { redirectWithNotice } from "../request/notices.ts";
 import { apiPath, pagePath } from "../request/paths.ts";
-import { redirectWithNotice } from "../request/session.ts";
 import { Card, Heading } from "../ui/blocks.tsx";
 import { Field, Form, Submit } from "../ui/fields.tsx";
 import { render } from "../ui/layout.tsx";
-import { SettingsFields, settingsFromForm, settingsToForm } from "./settings-form.tsx";
+import { SettingsFields } from "./settings-form.tsx";
+import { settingsFromForm, settingsToForm } from "./settings-values.ts";
+import { StorageCard } from "./storage.tsx";
 
 async function show(c: PageContext, refusal?: ServiceError): Promise<Response> {
   const { viewer, form } = c.var;
-  const values = refusal ? form : settingsToForm(await readConfig(c));
+  const [config, stats] = await Promise.all([readConfig(c), readStats(c, { window: "1h" })]);
+  const values = refusal ? form : settingsToForm(config);
   return render(
     c,
     { title: "Settings", tab: "Settings", status: refusal?.status },
     <>
       <Heading title="Settings" about="A change is in force at once, for open deliveries too." />
       <Form action={pagePath(c, "settings")} values={values} refusal={refusal} readOnly={!viewer.canManage}>
-        <SettingsFields isAdmin={viewer.isAdmin} />
+        <SettingsFields isAdmin={viewer.isAdmin} databases={databaseNames(c.env)} />
         {viewer.canManage && <Submit>Save settings</Submit>}
       </Form>
+      <StorageCard stats={stats} />
       {viewer.isAdmin && (
         <Card title="Delete this app" about="Its handlers, keys, history and stored events are lost for good.">
           <Form action={pagePath(c, "delete")} values={new URLSearchParams()}>
@@ -40,9 +45,8 @@ async function show(c: PageContext, refusal?: ServiceError): Promise<Response> {
 }
 
 async function save(c: PageContext): Promise<Response> {
-  const { handlers } = await readConfig(c);
-  await writeConfig(c, "PUT", apiPath(c), { handlers, ...settingsFromForm(c.var.form) });
-  return redirectWithNotice(c, pagePath(c, "settings"), "Saved the settings.");
+  const { warnings } = await writeConfig(c, "PUT", apiPath(c), settingsFromForm(c.var.form, await readConfig(c)));
+  return redirectWithNotice(c, pagePath(c, "settings"), "Saved the settings.", warnings);
 }
 
 async function remove(c: PageContext): Promise<Response> {

@@ -37,10 +37,13 @@ small { display: block; font-size: 12.5px; }
 
 .top { background: var(--surface); border-bottom: 1px solid var(--line); }
 .top > *, main { max-width: 1160px; margin-inline: auto; padding-inline: 24px; }
-.bar { display: flex; align-items: center; gap: 10px; height: 56px; white-space: nowrap; }
+.bar { display: flex; align-items: center; gap: 10px; min-height: 56px; white-space: nowrap; }
 .bar a { color: inherit; font-weight: 600; }
 .bar .crumb { overflow: hidden; text-overflow: ellipsis; }
-.bar form { margin-left: auto; display: flex; align-items: center; gap: 12px; }
+.account { margin-left: auto; display: flex; align-items: center; gap: 12px; }
+.search { display: flex; flex: 0 1 420px; gap: 6px; min-width: 0; margin-left: auto; }
+.search + .account { margin-left: 14px; }
+.bar .search button { font-size: 14px; }
 .brand { display: flex; align-items: center; gap: 9px; font-size: 15px; font-weight: 600; letter-spacing: -0.01em; }
 .tabs { display: flex; gap: 24px; overflow-x: auto; white-space: nowrap; scrollbar-width: thin; }
 .tabs a { padding: 8px 0 10px; color: var(--muted); font-weight: 500; border-bottom: 2px solid transparent; outline-offset: -2px; }
@@ -51,6 +54,7 @@ main, .stack { display: grid; gap: 16px; grid-template-columns: minmax(0, 1fr); 
 .row { display: flex; align-items: center; gap: 8px; flex-wrap: wrap; }
 .spread { display: flex; align-items: center; justify-content: space-between; gap: 10px 16px; flex-wrap: wrap; }
 .columns { display: grid; gap: 16px; grid-template-columns: minmax(0, 3fr) minmax(0, 2fr); align-items: start; }
+.columns.even { grid-template-columns: repeat(2, minmax(0, 1fr)); }
 .narrow { width: 100%; max-width: 400px; margin: 10vh auto 0; }
 
 button, .button, input, select, textarea {
@@ -70,13 +74,21 @@ textarea { font: 12.5px/1.6 var(--mono); resize: vertical; }
 input[type="checkbox"] { flex: none; width: 16px; height: 21px; min-height: 0; accent-color: var(--solid); }
 input:disabled, input:read-only:not([type="checkbox"]), select:disabled, textarea:disabled { background: var(--sunken); }
 [aria-invalid="true"] { border-color: var(--bad); }
+summary { cursor: pointer; font-size: 13px; font-weight: 500; }
+details[open] > summary { margin-bottom: 10px; }
+output { font-weight: 500; }
+output:empty { display: none; }
 fieldset { border: 0; padding: 0; min-width: 0; }
 
 @media (max-width: 760px) {
   .top > *, main { padding-inline: 14px; }
   main { padding-top: 18px; }
   .tabs { gap: 14px; }
-  .columns { grid-template-columns: minmax(0, 1fr); }
+  .bar { flex-wrap: wrap; gap: 8px 10px; padding-block: 10px 4px; }
+  .bar .crumb { flex: 1 1 0; }
+  .search { order: 1; flex-basis: 100%; }
+  .search + .account { margin-left: auto; }
+  .columns, .columns.even { grid-template-columns: minmax(0, 1fr); }
   .wide { display: none; }
   input, select, textarea { font-size: 16px; }
   input, select { height: 40px; }

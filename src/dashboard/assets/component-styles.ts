@@ -3,7 +3,7 @@ export const COMPONENT_STYLES = `
 .warn { --tone: var(--warn); --fill: var(--bar-warn); }
 .bad { --tone: var(--bad); --fill: var(--bar-bad); }
 .busy { --tone: var(--accent); }
-.idle { --tone: var(--muted); }
+.idle { --tone: var(--muted); --fill: var(--control-line); }
 .toned { color: var(--tone); }
 
 .card { background: var(--surface); border: 1px solid var(--line); border-radius: 12px; overflow: hidden; }
@@ -19,6 +19,12 @@ export const COMPONENT_STYLES = `
 }
 .alert > :first-child { flex: 1 1 300px; }
 .alert strong { color: var(--tone); font-weight: 600; }
+.ways { flex-basis: 100%; display: grid; gap: 10px; grid-template-columns: repeat(auto-fit, minmax(min(300px, 100%), 1fr)); }
+.ways li { display: grid; gap: 10px; align-content: space-between; padding: 12px 14px; border-radius: 8px; background: var(--surface); }
+.points { padding-left: 18px; list-style: disc; color: var(--muted); }
+.steps { display: grid; gap: 4px; }
+.group { display: grid; gap: 8px; }
+.section { margin-top: 16px; font-size: 18px; scroll-margin-top: 16px; }
 .badge {
   display: inline-block; padding: 1px 9px; border-radius: 12px; font-size: 12px; font-weight: 550; letter-spacing: 0;
   line-height: 20px; color: var(--tone); background: color-mix(in srgb, var(--tone) 11%, var(--surface));
@@ -39,8 +45,9 @@ th, td { padding: 9px 10px; }
 td { border-top: 1px solid var(--line); }
 :is(th, td):first-child { padding-left: 18px; }
 :is(th, td):last-child { padding-right: 18px; }
+tr[aria-current] { background: color-mix(in srgb, var(--accent) 8%, var(--surface)); }
 .name { color: inherit; font-weight: 600; }
-.tight { width: 160px; vertical-align: top; }
+.tight { width: 260px; vertical-align: top; }
 .number { text-align: right; white-space: nowrap; }
 .number + :not(.number) { padding-left: 32px; }
 td > .row { justify-content: flex-end; flex-wrap: nowrap; gap: 6px; }
@@ -97,7 +104,6 @@ legend { padding: 0; margin-bottom: 6px; }
   .filters button { flex: 1; }
   .stacked tr + tr { border-top: 1px solid var(--line); }
   .stacked tr > td:nth-child(n) { padding: 0; border: 0; }
-  .stacked .number + :not(.number) { padding-left: 32px; }
-td > .row { justify-content: flex-start; flex-wrap: wrap; }
+  td > .row { justify-content: flex-start; flex-wrap: wrap; }
 }
 `;

@@ -1,4 +1,4 @@
-/** Every page works without this. It adds confirmations, copy buttons and parts that refresh themselves. */
+/** Every page works without this. It adds confirmations, copy buttons, a filter's count as it is typed, and parts that refresh themselves. */
 export const SCRIPT = `
 document.addEventListener("submit", (event) => {
   const question = event.target.dataset.confirm;
@@ -10,6 +10,21 @@ document.addEventListener("click", async ({ target }) => {
   await navigator.clipboard.writeText(document.getElementById(target.dataset.copy).textContent);
   target.textContent = "Copied";
   setTimeout(() => (target.textContent = "Copy"), 1500);
+});
+
+const matches = document.getElementById("matches");
+let lastEdit = 0;
+
+matches?.form.addEventListener("input", async ({ target }) => {
+  const names = ["filter", "events", "types"];
+  if (!names.includes(target.name)) return;
+  const edit = ++lastEdit;
+  await new Promise((resolve) => setTimeout(resolve, 400));
+  if (edit !== lastEdit) return;
+  const body = new URLSearchParams([...new FormData(matches.form)].filter(([name]) => names.includes(name)));
+  const response = await fetch(matches.dataset.from, { method: "POST", body }).catch(() => {});
+  const text = response?.ok && !response.redirected ? await response.text() : "The matches could not be counted.";
+  if (edit === lastEdit) matches.textContent = text;
 });
 
 const tab = document.querySelector(".tabs [aria-current]");

@@ -1,13 +1,15 @@
 import type { EventDetailView } from "../../model/admin/event-views.ts";
 import type { Trigger } from "../../model/delivery/stored-event.ts";
+import { idText } from "../../model/events/ids.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
-import { apiPath, pagePath } from "../request/paths.ts";
-import { redirectWithNotice } from "../request/session.ts";
-import { Card, Empty, Heading, type Html, Live, Table } from "../ui/blocks.tsx";
+import { redirectWithNotice } from "../request/notices.ts";
+import { apiPath, pagePath, withQuery } from "../request/paths.ts";
+import { Alert, Card, Empty, Heading, type Html, Live, Table } from "../ui/blocks.tsx";
 import { Action } from "../ui/fields.tsx";
 import { formatDuration, formatTime } from "../ui/format.ts";
 import { render } from "../ui/layout.tsx";
 import { Json, Status, Time } from "../ui/values.tsx";
+import { userOf } from "./rows.tsx";
 
 const REFRESH_SECONDS = 3;
 const ATTEMPTS_SHOWN = 200;
@@ -18,7 +20,13 @@ const TRIGGER_NAMES: Record<Trigger, string> = {
   replay: "replay",
 };
 
-function DeliveryRow({ c, delivery }: { c: PageContext; delivery: EventDetailView["deliveries"][number] }): Html {
+interface DeliveryProps {
+  c: PageContext;
+  delivery: EventDetailView["deliveries"][number];
+  erased?: boolean;
+}
+
+function DeliveryRow({ c, delivery, erased }: DeliveryProps): Html {
   const { handler, status, next_attempt_at } = delivery;
   const action = (name: string): string => pagePath(c, "events", param(c, "id"), name);
   return (
@@ -39,7 +47,7 @@ function DeliveryRow({ c, delivery }: { c: PageContext; delivery: EventDetailVie
       <td>
         {c.var.viewer.canManage && (
           <div class="row">
-            {status !== "paused" && (
+            {status !== "paused" && !erased && (
               <Action to={action("redeliver")} fields={{ handler }} label={`Redeliver to ${handler}`}>
                 Redeliver
               </Action>
@@ -88,6 +96,7 @@ function AttemptItem({ attempt }: { attempt: EventDetailView["attempts"][number]
 async function show(c: PageContext): Promise<Response> {
   const event = await c.var.api.get<EventDetailView>(apiPath(c, "events", param(c, "id")));
   const { attempts } = event;
+  const user = userOf(event) ?? idText(event.payload.identity_id);
   const shown =
     attempts.length > ATTEMPTS_SHOWN ? `The newest ${ATTEMPTS_SHOWN} of ${attempts.length}` : "Newest first";
   const about = `#${event.seq} · ${event.id} · accepted ${formatTime(event.accepted_at)}`;
@@ -96,12 +105,17 @@ async function show(c: PageContext): Promise<Response> {
     { title: event.type, tab: "Events" },
     <Live seconds={REFRESH_SECONDS}>
       <Heading title={event.type} about={about} actions={<Status of={event.status} />} />
+      {event.erased && (
+        <Alert tone="idle" title="Erased">
+          Its person was erased, so it has no payload and is never sent again.
+        </Alert>
+      )}
       <div class="columns">
         <div class="stack">
           <Card flush>
             <Table columns={["Handler", "Delivery", ""]} stacked>
               {event.deliveries.map((delivery) => (
-                <DeliveryRow c={c} delivery={delivery} />
+                <DeliveryRow c={c} delivery={delivery} erased={event.erased} />
               ))}
             </Table>
           </Card>
@@ -121,7 +135,14 @@ async function show(c: PageContext): Promise<Response> {
           </Card>
         </div>
         <div class="stack">
-          <Card title="Payload">
+          <Card
+            title="Payload"
+            actions={
+              user && (
+                <a href={withQuery(pagePath(c, "people"), { person: user, found: event.id })}>This person's timeline</a>
+              )
+            }
+          >
             <Json of={event.payload} />
           </Card>
           <Card title="Context">

@@ -1,80 +1,72 @@
-/** What needs an operator's attention, each with the way to its cause or its cure. */
-import type { EventList, EventView } from "../../model/admin/event-views.ts";
-import type { HandlerStats } from "../../model/admin/stats-views.ts";
+/** The events whose retries ran out, and that nobody has delivered since. */
+import type { EventList } from "../../model/admin/event-views.ts";
+import { type Declaring, findType } from "../../model/events/catalog.ts";
 import type { PageContext } from "../context.ts";
-import { apiPath, pagePath, withQuery } from "../request/paths.ts";
+import { ifReadable } from "../request/lists.ts";
+import { pagePath, withQuery } from "../request/paths.ts";
 import { Alert, type Html, LinkButton } from "../ui/blocks.tsx";
 import { Action } from "../ui/fields.tsx";
 import { plural } from "../ui/format.ts";
-import { Time } from "../ui/values.tsx";
 
 const FAILED_COUNTED = 50;
 
-export function UnhealthyHandler({ c, handler }: { c: PageContext; handler: HandlerStats }): Html {
-  const { id, consecutive_failures, last_failure, open_deliveries, held_back_since, after } = handler;
-  const events = withQuery(pagePath(c, "events"), { handler: id, status: open_deliveries > 0 ? "pending" : "failed" });
-  const actions = (
-    <>
-      {after.failed + open_deliveries > 0 && <LinkButton href={events}>See its events</LinkButton>}
-      {c.var.viewer.canManage && <LinkButton href={pagePath(c, "handlers", id, "test")}>Send a test</LinkButton>}
-    </>
-  );
-  return (
-    <Alert tone="bad" title={`${id} is unhealthy`} actions={actions}>
-      {plural(consecutive_failures, "failure")} in a row
-      {last_failure && (
-        <>
-          , the last <Time at={last_failure.at} />: {last_failure.error}
-        </>
-      )}
-      .{held_back_since && " Its backlog is held back, and goes out by itself once it answers again."}
-    </Alert>
-  );
+export interface StillFailed {
+  events: { type: string; handlers: string[] }[];
+  more: boolean;
 }
 
-function ReplayFailed({ c }: { c: PageContext }): Html {
-  return (
-    <Action to={pagePath(c, "replays")} fields={{ status: "failed" }} look="primary">
-      Replay all failed
-    </Action>
-  );
+/** Absent if D1 does not answer. */
+export function readFailedEvents(c: PageContext, eventsPath: string): Promise<EventList | undefined> {
+  return ifReadable(c.var.api.get<EventList>(eventsPath, { status: "failed", order: "desc", limit: FAILED_COUNTED }));
 }
 
-/** Absent if D1 is down: health comes from the app's object, and is still worth showing then. */
-export function readFailedEvents(c: PageContext): Promise<EventList | undefined> {
-  const query = { status: "failed", order: "desc", limit: FAILED_COUNTED };
-  return c.var.api.get<EventList>(apiPath(c, "events"), query).catch(() => undefined);
+/** Leaves out erased events, and failures of a removed handler: nothing can be done about them. */
+export function stillFailed(list: EventList | undefined, current: { id: string }[]): StillFailed | undefined {
+  const events = list?.events.flatMap(({ type, deliveries, erased }) => {
+    const failed = deliveries.filter(({ status }) => status === "failed").map(({ handler }) => handler);
+    const handlers = failed.filter((handler) => current.some(({ id }) => id === handler));
+    return erased || handlers.length === 0 ? [] : [{ type, handlers }];
+  });
+  return events && { events, more: list?.next_cursor !== null };
+}
+
+/** Whether the count of deliveries that gave up still calls for action. */
+export function isUnmended(gaveUp: number, failed: StillFailed | undefined): boolean {
+  return gaveUp > 0 && (failed === undefined || failed.events.length > 0 || failed.more);
 }
 
 interface FailedProps {
   c: PageContext;
-  list: EventList | undefined;
-  handlers: HandlerStats[];
+  config: Declaring;
+  failed: StillFailed | undefined;
+  /** Whether any gave up in the period shown. */
+  recent: boolean;
 }
 
-/** Failures of a handler that has since been removed are left out: nothing can be done about them. */
-export function FailedEvents({ c, list, handlers }: FailedProps): Html {
-  if (!list)
+export function FailedEvents({ c, config, failed, recent }: FailedProps): Html | null {
+  if (!failed)
     return <Alert tone="warn">The stored events cannot be read right now, so failed ones are not shown.</Alert>;
-  const failedFor = ({ deliveries }: EventView): string[] =>
-    deliveries
-      .filter(({ handler, status }) => status === "failed" && handlers.some(({ id }) => id === handler))
-      .map(({ handler }) => handler);
-  const failed = list.events.map(failedFor).filter((ids) => ids.length > 0);
+  const { events, more } = failed;
+  const worthReplaying = more || events.some(({ type }) => !findType(config, type)?.secret_fields.length);
+  // Old reset mails are best left unsent, so they do not keep a warning up until they are purged.
+  if (events.length === 0 || !(worthReplaying || recent)) return null;
   const actions = (
     <>
       <LinkButton href={withQuery(pagePath(c, "events"), { status: "failed" })}>See failed events</LinkButton>
-      {c.var.viewer.canManage && <ReplayFailed c={c} />}
-    </>
-  );
-  const title = `${list.next_cursor ? "At least " : ""}${plural(failed.length, "event")} failed for good`;
-  return (
-    <>
-      {failed.length > 0 && (
-        <Alert tone="warn" title={title} actions={actions}>
-          Retries to {[...new Set(failed.flat())].join(", ")} ran out. Mend the cause, then replay them.
-        </Alert>
+      {c.var.viewer.canManage && (
+        <Action to={pagePath(c, "replays")} fields={{ status: "failed" }} look={worthReplaying ? "primary" : undefined}>
+          Replay all failed
+        </Action>
       )}
     </>
+  );
+  const title = `${more ? "At least " : ""}${plural(events.length, "event")} failed for good`;
+  return (
+    <Alert tone="warn" title={title} actions={actions}>
+      Not delivered to {[...new Set(events.flatMap(({ handlers }) => handlers))].join(", ")}.{" "}
+      {worthReplaying
+        ? "Mend the cause, then replay them. You see the count before anything is sent."
+        : "Each carries a token or a code, so it is better that their users ask for new ones."}
+    </Alert>
   );
 }

@@ -1,81 +1,82 @@
-/** Adds a handler, or edits one. */
+/** How a handler is doing, and below that its settings. */
 import { findHandler } from "../../config/revise.ts";
-import { handlerSchema } from "../../config/schema.ts";
-import { invalid, type ServiceError } from "../../model/errors.ts";
+import type { HandlerInput } from "../../config/schema.ts";
+import type { ServiceError } from "../../model/errors.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
-import { readConfig, writeConfig } from "../request/api-client.ts";
-import { idOf, submit } from "../request/forms.ts";
+import { readConfig, readStats, writeConfig } from "../request/api-client.ts";
+import { submit } from "../request/forms.ts";
+import { redirectWithNotice } from "../request/notices.ts";
 import { apiPath, pagePath } from "../request/paths.ts";
-import { redirectWithNotice } from "../request/session.ts";
-import { Card, Heading } from "../ui/blocks.tsx";
+import { Card, type Html, Live } from "../ui/blocks.tsx";
 import { Action, Form, Submit } from "../ui/fields.tsx";
 import { render } from "../ui/layout.tsx";
-import { HandlerFields, handlerFromForm, handlerToForm } from "./form.tsx";
+import { activityOf } from "./activity.tsx";
+import { describeMatches } from "./filter-matches.ts";
+import { HandlerFields } from "./form.tsx";
+import { handlerFromForm, handlerToForm } from "./form-values.ts";
 import { HandlerHeading } from "./heading.tsx";
+import { type Described, describe, handlerStates, operationsOf, whilePaused } from "./state.ts";
 
-async function showNew(c: PageContext, refusal?: ServiceError): Promise<Response> {
-  const config = await readConfig(c);
-  const defaults = handlerSchema.omit({ id: true, url: true, events: true }).parse({});
-  const values = refusal ? c.var.form : handlerToForm({ ...defaults, id: "", url: "", events: [] }, config.version);
-  return render(
-    c,
-    { title: "Add handler", tab: "Handlers", status: refusal?.status },
-    <>
-      <Heading title="Add handler" about="It gets the events from now on. A replay can send it earlier ones." />
-      <Form action={pagePath(c, "new-handler")} values={values} refusal={refusal}>
-        <HandlerFields config={config} isNew />
-        <Submit>Add handler</Submit>
-      </Form>
-    </>,
-  );
-}
+const REFRESH_SECONDS = 10;
 
-async function add(c: PageContext): Promise<Response> {
-  const id = idOf(c.var.form);
-  const { handlers } = await readConfig(c);
-  if (handlers.some((handler) => handler.id === id))
-    throw invalid("InvalidInput", [{ path: "id", message: "is taken" }]);
-  await writeConfig(c, "PUT", apiPath(c, "handlers", id), handlerFromForm(c.var.form));
-  const notice = `Added ${id}. Give its secret to the receiver, then send a test.`;
-  return redirectWithNotice(c, pagePath(c, "handlers", id, "secret"), notice);
-}
-
-async function show(c: PageContext, refusal?: ServiceError): Promise<Response> {
-  const config = await readConfig(c);
-  const handler = findHandler(config.handlers, param(c, "id"));
-  const { canManage } = c.var.viewer;
-  const path = pagePath(c, "handlers", handler.id);
-  const values = refusal ? c.var.form : handlerToForm(handler, config.version);
-  const remove = (
-    <Action to={`${path}/delete`} look="danger" confirm={`Remove ${handler.id} and its secret?`}>
+function Remove({ path, handler }: { path: string; handler: Described }): Html {
+  const unchecked =
+    handler.beforeTypes.length > 0 ? ` Operations will go through unchecked by it (${operationsOf(handler)}).` : "";
+  const button = (
+    <Action to={`${path}/delete`} look="danger" confirm={`Remove ${handler.id} and its secret?${unchecked}`}>
       Remove handler
     </Action>
   );
+  return (
+    <Card
+      flush
+      title="Remove"
+      about="Its secret is lost for good. To stop it for a while, pause it."
+      actions={button}
+    />
+  );
+}
+
+async function show(c: PageContext, refusal?: ServiceError): Promise<Response> {
+  const id = param(c, "id");
+  const [config, stats] = await Promise.all([
+    readConfig(c),
+    readStats(c, { window: c.req.query("window"), handler: id }),
+  ]);
+  const stored = findHandler(config.handlers, id);
+  const handler = findHandler(handlerStates(config, stats), id);
+  const { canManage } = c.var.viewer;
+  const path = pagePath(c, "handlers", id);
+  const values = refusal ? c.var.form : handlerToForm(stored, config.version);
+  // A refused form comes back alone, so that the refusal is on the first screen.
+  const [activity, matches] = refusal
+    ? []
+    : await Promise.all([activityOf(c, handler, stats), describeMatches(c, config, values)]);
   return render(
     c,
-    { title: handler.id, tab: "Handlers", status: refusal?.status },
+    { title: id, tab: "Handlers", status: refusal?.status },
     <>
-      <HandlerHeading c={c} url={handler.url} current="Settings" />
+      <HandlerHeading c={c} url={handler.url} current="Health" />
+      {activity && <Live seconds={REFRESH_SECONDS}>{activity}</Live>}
+      <h2 id="settings" class="section">
+        Settings
+      </h2>
       <Form action={path} values={values} refusal={refusal} readOnly={!canManage}>
-        <HandlerFields config={config} isNew={false} />
+        <HandlerFields c={c} config={config} values={values} matches={matches ?? ""} />
         {canManage && <Submit>Save handler</Submit>}
       </Form>
-      {canManage && (
-        <Card
-          flush
-          title="Remove"
-          about="Its secret is lost for good. To stop it for a while, pause it."
-          actions={remove}
-        />
-      )}
+      {canManage && <Remove path={path} handler={handler} />}
     </>,
   );
 }
 
 async function save(c: PageContext): Promise<Response> {
-  const id = param(c, "id");
-  await writeConfig(c, "PUT", apiPath(c, "handlers", id), handlerFromForm(c.var.form));
-  return redirectWithNotice(c, pagePath(c, "handlers"), `Saved ${id}.`);
+  const config = await readConfig(c);
+  const stored = findHandler(config.handlers, param(c, "id"));
+  const body = handlerFromForm(c.var.form, stored);
+  const saved = await writeConfig<HandlerInput>(c, "PUT", apiPath(c, "handlers", stored.id), body);
+  const paused = stored.enabled && !saved.enabled ? [whilePaused(describe(config, saved))] : [];
+  return redirectWithNotice(c, pagePath(c, "handlers"), `Saved ${stored.id}.`, [...paused, ...saved.warnings]);
 }
 
 async function remove(c: PageContext): Promise<Response> {
@@ -85,8 +86,6 @@ async function remove(c: PageContext): Promise<Response> {
 }
 
 export function addHandlerPage(pages: Pages): void {
-  pages.get("/admin/apps/:app/new-handler", (c) => showNew(c));
-  pages.post("/admin/apps/:app/new-handler", submit(add, showNew));
   const path = "/admin/apps/:app/handlers/:id";
   pages.get(path, (c) => show(c));
   pages.post(path, submit(save, show));

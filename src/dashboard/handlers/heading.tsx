@@ -2,7 +2,7 @@ import { type PageContext, param } from "../context.ts";
 import { pagePath } from "../request/paths.ts";
 import { Heading, type Html, Switch } from "../ui/blocks.tsx";
 
-type Section = "Settings" | "Test" | "Secret";
+type Section = "Health" | "Test" | "Secret";
 
 export function HandlerHeading({ c, url, current }: { c: PageContext; url: string; current: Section }): Html {
   const id = param(c, "id");
@@ -11,7 +11,8 @@ export function HandlerHeading({ c, url, current }: { c: PageContext; url: strin
     pagePath(c, "handlers", id, ...parts),
     section === current,
   ];
-  const links = [link("Settings"), link("Test", "test"), link("Secret", "secret")];
+  const settings: [string, string, boolean] = ["Edit", `${pagePath(c, "handlers", id)}#settings`, false];
+  const links = [link("Health"), settings, link("Test", "test"), link("Secret", "secret")];
   return (
     <Heading title={id} about={url} actions={c.var.viewer.canManage && <Switch label="Handler" links={links} />} />
   );

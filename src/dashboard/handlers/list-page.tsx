@@ -1,15 +1,16 @@
 import type { AppDocument } from "../../config/app-config.ts";
 import { findHandler } from "../../config/revise.ts";
 import type { HandlerInput } from "../../config/schema.ts";
-import type { HandlerStats, StatsView } from "../../model/admin/stats-views.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
-import { readConfig, writeConfig } from "../request/api-client.ts";
+import { readConfig, readStats, writeConfig } from "../request/api-client.ts";
+import { redirectWithNotice } from "../request/notices.ts";
 import { apiPath, pagePath } from "../request/paths.ts";
-import { redirectWithNotice } from "../request/session.ts";
 import { Card, Empty, Heading, type Html, LinkButton, Table } from "../ui/blocks.tsx";
 import { Action } from "../ui/fields.tsx";
 import { render } from "../ui/layout.tsx";
 import { Chips, Status } from "../ui/values.tsx";
+import { type HandlerState, handlerStates } from "./state.ts";
+import { PauseOrResume } from "./switches.tsx";
 
 function AddHandler({ c }: { c: PageContext }): Html {
   return (
@@ -33,13 +34,12 @@ export function NoHandlers({ c }: { c: PageContext }): Html {
 interface RowProps {
   c: PageContext;
   config: AppDocument;
-  handler: HandlerInput;
-  stats?: HandlerStats;
+  handler: HandlerState;
 }
 
-function Controls({ c, config: { handlers, version }, handler: { id, enabled } }: RowProps): Html {
+function Controls({ c, config: { handlers, version }, handler }: RowProps): Html {
+  const { id } = handler;
   const path = pagePath(c, "handlers", id);
-  const toggle = enabled ? "Pause" : "Resume";
   const move = (direction: string, arrow: string, last: HandlerInput | undefined): Html => (
     <Action
       to={`${path}/move`}
@@ -54,17 +54,15 @@ function Controls({ c, config: { handlers, version }, handler: { id, enabled } }
     <div class="row">
       {move("up", "↑", handlers[0])}
       {move("down", "↓", handlers.at(-1))}
-      <Action to={`${path}/${toggle.toLowerCase()}`} label={`${toggle} ${id}`}>
-        {toggle}
-      </Action>
+      <PauseOrResume c={c} handler={handler} from="handlers" />
       <LinkButton href={`${path}/test`}>Test</LinkButton>
-      <LinkButton href={path}>Edit</LinkButton>
+      <LinkButton href={`${path}#settings`}>Edit</LinkButton>
     </div>
   );
 }
 
 function HandlerRow(props: RowProps): Html {
-  const { c, handler, stats } = props;
+  const { c, handler } = props;
   return (
     <tr>
       <td>
@@ -73,9 +71,12 @@ function HandlerRow(props: RowProps): Html {
         </a>
         <small>{handler.url}</small>
       </td>
-      <td>{stats && <Status of={stats.health} />}</td>
+      <td>
+        <Status of={handler.status} />
+      </td>
       <td>
         <Chips of={handler.events} />
+        {handler.filter && <small>Only those that match its filter</small>}
       </td>
       <td>{c.var.viewer.canManage && <Controls {...props} />}</td>
     </tr>
@@ -83,8 +84,8 @@ function HandlerRow(props: RowProps): Html {
 }
 
 async function show(c: PageContext): Promise<Response> {
-  const [config, stats] = await Promise.all([readConfig(c), c.var.api.get<StatsView>(apiPath(c, "stats"))]);
-  const { handlers } = config;
+  const [config, stats] = await Promise.all([readConfig(c), readStats(c, { window: "1h" })]);
+  const handlers = handlerStates(config, stats);
   return render(
     c,
     { title: "Handlers", tab: "Handlers" },
@@ -100,25 +101,13 @@ async function show(c: PageContext): Promise<Response> {
         <Card flush>
           <Table columns={["Handler", "Health", "Events", ""]} stacked>
             {handlers.map((handler) => (
-              <HandlerRow
-                c={c}
-                config={config}
-                handler={handler}
-                stats={stats.handlers.find(({ id }) => id === handler.id)}
-              />
+              <HandlerRow c={c} config={config} handler={handler} />
             ))}
           </Table>
         </Card>
       )}
     </>,
   );
-}
-
-async function setEnabled(c: PageContext, enabled: boolean): Promise<Response> {
-  const id = param(c, "id");
-  await writeConfig(c, "PATCH", apiPath(c, "handlers", id), { enabled });
-  const notice = enabled ? `Resumed ${id}.` : `Paused ${id}. It is not asked, and its events wait until you resume it.`;
-  return redirectWithNotice(c, pagePath(c, "handlers"), notice);
 }
 
 async function move(c: PageContext): Promise<Response> {
@@ -138,7 +127,5 @@ async function move(c: PageContext): Promise<Response> {
 export function addHandlersPage(pages: Pages): void {
   const path = "/admin/apps/:app/handlers";
   pages.get(path, show);
-  pages.post(`${path}/:id/pause`, (c) => setEnabled(c, false));
-  pages.post(`${path}/:id/resume`, (c) => setEnabled(c, true));
   pages.post(`${path}/:id/move`, move);
 }

@@ -4,8 +4,8 @@ import type { ServiceError } from "../../model/errors.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
 import { readConfig, writeConfig } from "../request/api-client.ts";
 import { numberOf, submit, toForm } from "../request/forms.ts";
+import { redirectWithNotice } from "../request/notices.ts";
 import { apiPath, pagePath } from "../request/paths.ts";
-import { redirectWithNotice } from "../request/session.ts";
 import { Alert, Card } from "../ui/blocks.tsx";
 import { Action, Field, Form, Submit } from "../ui/fields.tsx";
 import { formatTime } from "../ui/format.ts";
@@ -62,8 +62,13 @@ async function show(c: PageContext, refusal?: ServiceError, revealed = false): P
 async function rotate(c: PageContext): Promise<Response> {
   const id = param(c, "id");
   const body = { grace_seconds: numberOf(c.var.form, "grace_seconds"), secret: c.var.form.get("secret") || undefined };
-  await writeConfig(c, "POST", apiPath(c, "handlers", id, "rotate-secret"), body);
-  return redirectWithNotice(c, pagePath(c, "handlers", id, "secret"), "Rotated. Give the new secret to the receiver.");
+  const { warnings } = await writeConfig(c, "POST", apiPath(c, "handlers", id, "rotate-secret"), body);
+  return redirectWithNotice(
+    c,
+    pagePath(c, "handlers", id, "secret"),
+    "Rotated. Give the new secret to the receiver.",
+    warnings,
+  );
 }
 
 export function addHandlerSecretPage(pages: Pages): void {

@@ -1,6 +1,6 @@
 import { findHandler } from "../../config/revise.ts";
 import type { TestView } from "../../model/admin/views.ts";
-import { knownTypes, subscribes } from "../../model/events/event-types.ts";
+import { subscribedTypes } from "../../model/events/catalog.ts";
 import { parseJson } from "../../model/json/json.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
 import { readConfig } from "../request/api-client.ts";
@@ -48,7 +48,7 @@ async function show(c: PageContext, test?: TestView): Promise<Response> {
       >
         <Form action={pagePath(c, "handlers", handler.id, "test")} values={c.var.form}>
           <div class="fields">
-            <Field name="type" label="Type" options={knownTypes(config).filter((type) => subscribes(handler, type))} />
+            <Field name="type" label="Type" options={subscribedTypes(config, handler).map(({ name }) => name)} />
           </div>
           <Submit>Send test</Submit>
         </Form>

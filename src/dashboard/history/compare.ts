@@ -1,5 +1,5 @@
 import type { AppDocument } from "../../config/app-config.ts";
-import { isJsonObject, type JsonObject } from "../../model/json/json.ts";
+import { isJsonObject, type JsonObject, stringifyJson } from "../../model/json/json.ts";
 
 /** `from` is absent for something added, and `to` for something removed. */
 export interface Change {
@@ -18,7 +18,7 @@ function fieldChanges(what: string, from: unknown, to: unknown): Change[] {
     const keys = new Set([...Object.keys(from), ...Object.keys(to)]);
     return [...keys].flatMap((key) => fieldChanges(what ? `${what}.${key}` : key, own(from, key), own(to, key)));
   }
-  const [before, after] = [JSON.stringify(from), JSON.stringify(to)];
+  const [before, after] = [from, to].map((value) => (value === undefined ? undefined : stringifyJson(value)));
   return before === after ? [] : [{ what, from: before, to: after }];
 }
 

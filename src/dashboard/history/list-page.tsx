@@ -4,30 +4,32 @@ import { apiPath, pagePath, withQuery } from "../request/paths.ts";
 import { Card, Heading, LinkButton, Table } from "../ui/blocks.tsx";
 import { render } from "../ui/layout.tsx";
 import { Time } from "../ui/values.tsx";
+import { actorNames, type VersionList } from "./actors.ts";
 import { Changes } from "./changes.tsx";
 
 /** Each row costs a call for its document. */
 const PAGE_SIZE = 12;
 
-interface VersionList {
-  versions: { version: number; created_at: string }[];
-  next_cursor: string | null;
-}
-
 async function show(c: PageContext): Promise<Response> {
   const { api } = c.var;
   const query = { limit: PAGE_SIZE, cursor: c.req.query("cursor") };
-  const { versions, next_cursor } = await api.get<VersionList>(apiPath(c, "versions"), query);
+  const [{ versions, next_cursor }, nameOf] = await Promise.all([
+    api.get<VersionList>(apiPath(c, "versions"), query),
+    actorNames(c),
+  ]);
   const numbers = [...versions.map(({ version }) => version), (versions.at(-1)?.version ?? 1) - 1].filter(Boolean);
   const documents = await Promise.all(numbers.map((number) => api.get<AppDocument>(apiPath(c, "versions", number))));
   return render(
     c,
     { title: "History", tab: "History" },
     <>
-      <Heading title="History" about="Every change to the configuration. Open a version to restore it." />
+      <Heading
+        title="History"
+        about="Every change to the configuration, and who made it. Open a version to restore it."
+      />
       <Card flush>
         <Table columns={["Version", "What changed"]} stacked>
-          {versions.map(({ version, created_at }, index) => {
+          {versions.map(({ version, created_at, actor }, index) => {
             const [newer, older] = documents.slice(index);
             return (
               <tr>
@@ -37,6 +39,7 @@ async function show(c: PageContext): Promise<Response> {
                   </a>
                   <small>
                     <Time at={created_at} />
+                    {actor && ` by ${nameOf(actor)}`}
                   </small>
                 </td>
                 <td>

@@ -1,8 +1,8 @@
 import type { AppDocument } from "../../config/app-config.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
 import { readConfig, writeConfig } from "../request/api-client.ts";
+import { redirectWithNotice } from "../request/notices.ts";
 import { apiPath, pagePath } from "../request/paths.ts";
-import { redirectWithNotice } from "../request/session.ts";
 import { Card, Heading } from "../ui/blocks.tsx";
 import { Action } from "../ui/fields.tsx";
 import { render } from "../ui/layout.tsx";
@@ -14,6 +14,7 @@ async function show(c: PageContext): Promise<Response> {
     readConfig(c),
     c.var.api.get<AppDocument>(apiPath(c, "versions", param(c, "version"))),
   ]);
+  const { database, spare_databases } = current;
   const isPast = shown.version !== current.version;
   const title = `Version ${shown.version}`;
   const restore = (
@@ -31,8 +32,11 @@ async function show(c: PageContext): Promise<Response> {
         actions={isPast && c.var.viewer.canManage && restore}
       />
       {isPast && (
-        <Card title="What a restore would change" about="Handlers keep their current secrets.">
-          <Changes from={current} to={shown} none="Nothing" />
+        <Card
+          title="What a restore would change"
+          about="Handlers keep their current secrets, and the app its databases."
+        >
+          <Changes from={current} to={{ ...shown, database, spare_databases }} none="Nothing" />
         </Card>
       )}
       <Card title="Configuration">
@@ -45,10 +49,10 @@ async function show(c: PageContext): Promise<Response> {
 async function restore(c: PageContext): Promise<Response> {
   const version = param(c, "version");
   const path = apiPath(c, "versions", version, "restore");
-  const { handlers, warnings = [] } = await writeConfig<AppDocument & { warnings?: string[] }>(c, "POST", path);
+  const { handlers, warnings } = await writeConfig<AppDocument>(c, "POST", path);
   const newSecrets = handlers.filter(({ secret }) => secret).map(({ id }) => `${id} is back with a new secret.`);
-  const notice = [`Restored version ${version}.`, ...newSecrets, ...warnings].join(" ");
-  return redirectWithNotice(c, pagePath(c, "history"), notice);
+  const notice = [`Restored version ${version}.`, ...newSecrets].join(" ");
+  return redirectWithNotice(c, pagePath(c, "history"), notice, warnings);
 }
 
 export function addVersionPage(pages: Pages): void {

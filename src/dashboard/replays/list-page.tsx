@@ -3,27 +3,27 @@ import type { ReplayView } from "../../model/admin/replay-views.ts";
 import type { StatsView } from "../../model/admin/stats-views.ts";
 import type { ServiceError } from "../../model/errors.ts";
 import { type PageContext, type Pages, param, queryOf } from "../context.ts";
-import { FailedEvents, readFailedEvents } from "../events/failed.tsx";
-import { FilterFields, filterOf } from "../events/filter.tsx";
-import { readConfig } from "../request/api-client.ts";
-import { submit, textOf } from "../request/forms.ts";
+import { FailedEvents, readFailedEvents, stillFailed } from "../events/failed.tsx";
+import { FilterChips, FilterFields } from "../events/filter.tsx";
+import { readConfig, readStats } from "../request/api-client.ts";
+import { submit } from "../request/forms.ts";
+import { redirectWithNotice } from "../request/notices.ts";
 import { apiPath, pagePath, withQuery } from "../request/paths.ts";
-import { redirectWithNotice } from "../request/session.ts";
 import { Alert, Card, Empty, Heading, type Html, LinkButton, Live, Table } from "../ui/blocks.tsx";
 import { Action, Field, Form, type FormState, Submit } from "../ui/fields.tsx";
 import { formatCount, plural } from "../ui/format.ts";
 import { render } from "../ui/layout.tsx";
-import { Chips, Status, Time } from "../ui/values.tsx";
+import { Status, Time } from "../ui/values.tsx";
+import { askOrStart } from "./confirm-page.tsx";
 
 const USUAL_RECIPIENTS = "Recipients that have not accepted it";
 
 function ReplayRow({ c, replay }: { c: PageContext; replay: ReplayView }): Html {
   const { id, status, scheduled, skipped, progress, filter, handler, created_at } = replay;
-  const conditions = Object.entries(filter).map(([name, value]) => `${name}: ${value}`);
   return (
     <tr>
       <td>
-        <Chips of={conditions.length > 0 ? conditions : ["all events"]} most={10} />
+        <FilterChips of={filter} />
         <small>
           <Time at={created_at} /> · to {handler ?? "recipients that have not accepted them"}
         </small>
@@ -73,10 +73,10 @@ function NewReplay({ c, config, ...state }: FormState & { c: PageContext; config
     <Card title="New replay" about="It covers the events stored so far, and goes out behind live traffic.">
       <Form action={pagePath(c, "replays")} {...state}>
         <div class="filters">
-          <FilterFields config={config} />
+          <FilterFields config={config} values={state.values} />
         </div>
         <Field name="to" label="Send each event to" options={[["", USUAL_RECIPIENTS], ...handlers]} />
-        <Submit>Start replay</Submit>
+        <Submit>Count what it would send</Submit>
       </Form>
     </Card>
   );
@@ -89,10 +89,17 @@ async function show(c: PageContext, refusal?: ServiceError): Promise<Response> {
     readConfig(c),
     api.get<{ replays: ReplayView[] }>(apiPath(c, "replays")),
   ]);
-  const stats = await api.get<StatsView>(apiPath(c, "stats"), { window: "1h" });
+  const stats = await readStats(c, { window: "1h" });
   const values = refusal ? form : queryOf(c);
   const running = replays.some(({ status }) => status === "running");
-  const failed = !running && <FailedEvents c={c} list={await readFailedEvents(c)} handlers={stats.handlers} />;
+  const failed = !running && (
+    <FailedEvents
+      c={c}
+      config={config}
+      failed={stillFailed(await readFailedEvents(c, apiPath(c, "events")), config.handlers)}
+      recent={false}
+    />
+  );
   const newReplay = viewer.canManage && <NewReplay c={c} config={config} values={values} refusal={refusal} />;
   const formFirst = values.size > 0;
   return render(
@@ -121,16 +128,10 @@ async function show(c: PageContext, refusal?: ServiceError): Promise<Response> {
   );
 }
 
-async function start(c: PageContext): Promise<Response> {
-  const body = { filter: filterOf(c.var.form), handler: textOf(c.var.form, "to") || null };
-  await c.var.api.call("POST", apiPath(c, "replays"), { body });
-  return redirectWithNotice(c, pagePath(c, "replays"), "The replay has started.");
-}
-
 export function addReplaysPage(pages: Pages): void {
   const path = "/admin/apps/:app/replays";
   pages.get(path, (c) => show(c));
-  pages.post(path, submit(start, show));
+  pages.post(path, submit(askOrStart, show));
   pages.post(`${path}/:id/cancel`, async (c) => {
     await c.var.api.call("DELETE", apiPath(c, "replays", param(c, "id")));
     return redirectWithNotice(c, pagePath(c, "replays"), "Stopped. The deliveries it has opened go on.");

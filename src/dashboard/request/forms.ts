@@ -1,6 +1,7 @@
 /** Turns what a form sent into the API's values. Checking them is left to the API. */
 import * as z from "zod";
-import { ServiceError } from "../../model/errors.ts";
+import { invalid, ServiceError } from "../../model/errors.ts";
+import { parseJson } from "../../model/json/json.ts";
 import { idSchema, validate } from "../../model/values/validation.ts";
 import type { PageContext } from "../context.ts";
 
@@ -17,6 +18,17 @@ export function numberOf(form: URLSearchParams, name: string): number | string |
 
 export function listOf(form: URLSearchParams, name: string): string[] {
   return form.getAll(name).flatMap((text) => text.split(/[\s,]+/).filter(Boolean));
+}
+
+export function jsonIn(text: string, field: string): unknown {
+  try {
+    return parseJson(text);
+  } catch (error) {
+    const cause = /[“”]/.test(text)
+      ? 'it has curly quotes where JSON needs straight ones (")'
+      : (error as Error).message;
+    throw invalid("InvalidInput", [{ path: field, message: `is not valid JSON: ${cause}` }]);
+  }
 }
 
 /** Checked here because it becomes part of a path, where `..` would mean another route. */

@@ -1,3 +1,4 @@
+import { ServiceError } from "../../model/errors.ts";
 import { type PageContext, param, type Query } from "../context.ts";
 
 /** Leaves out what is empty, as an untouched field of a form is. */
@@ -22,5 +23,9 @@ export function pagePath(c: PageContext, ...parts: (string | number)[]): string 
 
 /** An API route of the app that the request is about. */
 export function apiPath(c: PageContext, ...parts: (string | number)[]): string {
+  // A URL cannot hold these as a segment: `users/..` would be the app itself.
+  if (parts.some((part) => /^\.{0,2}$/.test(String(part)))) {
+    throw new ServiceError("InvalidInput", "An id that is empty, . or .. cannot be addressed.");
+  }
   return below("/v1/apps", [param(c, "app"), ...parts]);
 }

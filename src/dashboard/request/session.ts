@@ -6,14 +6,11 @@ import { openVault } from "../../platform/vault.ts";
 import type { PageContext, Viewer } from "../context.ts";
 
 const SESSION_COOKIE = "authhooks_session";
-const NOTICE_COOKIE = "authhooks_notice";
 const SESSION_SECONDS = 12 * 3600;
 /** No app can have this id, so no stored secret can pass for a session. */
 const SEALED_FOR = "dashboard session";
 /** Lax, so that a link in an alert opens signed in. No GET changes anything. */
-const COOKIE = { prefix: "host", httpOnly: true, secure: true, sameSite: "Lax" } as const;
-/** Fits a cookie even if every character needs escaping. */
-const MAX_NOTICE_LENGTH = 400;
+export const COOKIE = { prefix: "host", httpOnly: true, secure: true, sameSite: "Lax" } as const;
 
 interface Session {
   token: string;
@@ -46,18 +43,4 @@ export async function sessionToken(c: PageContext): Promise<string | undefined> 
   const vault = await openVault(c.env);
   const session = await vault.open<Session>(SEALED_FOR, sealed).catch(() => undefined);
   return session && session.expiresAt > Date.now() ? session.token : undefined;
-}
-
-/** Ends a POST. The notice travels in a cookie: in the URL, any link could make the page say anything. */
-export function redirectWithNotice(c: PageContext, path: string, notice: string): Response {
-  setCookie(c, NOTICE_COOKIE, notice.slice(0, MAX_NOTICE_LENGTH).toWellFormed(), { ...COOKIE, maxAge: 60 });
-  return c.redirect(path, 303);
-}
-
-export function takeNotice(c: PageContext): string | undefined {
-  // A page that refreshes itself in the background would swallow it unseen.
-  if (c.req.header("sec-fetch-dest") === "empty") return undefined;
-  const notice = getCookie(c, NOTICE_COOKIE, "host");
-  if (notice) deleteCookie(c, NOTICE_COOKIE, COOKIE);
-  return notice;
 }

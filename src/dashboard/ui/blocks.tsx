@@ -42,7 +42,13 @@ export function Card({ title, about, actions, flush, children }: Partial<Titled>
   );
 }
 
-export function Alert({ tone, title, actions, children }: Partial<Titled> & { tone: Tone }): Html {
+export function Alert({
+  tone,
+  title,
+  actions,
+  footer,
+  children,
+}: Partial<Titled> & { tone: Tone; footer?: Child }): Html {
   return (
     <div class={`alert spread ${tone}`} role={tone === "bad" ? "alert" : "status"}>
       <div>
@@ -50,6 +56,7 @@ export function Alert({ tone, title, actions, children }: Partial<Titled> & { to
         <div>{children}</div>
       </div>
       {actions && <div class="row">{actions}</div>}
+      {footer}
     </div>
   );
 }
@@ -58,7 +65,7 @@ export function Empty({ title, actions, children }: Titled): Html {
   return (
     <div class="empty">
       <h3>{title}</h3>
-      <p>{children}</p>
+      {children && <p>{children}</p>}
       {actions}
     </div>
   );

@@ -1,6 +1,7 @@
 /** The parts of forms. A field's `name` is the API's name for it, so that a refusal finds its field. */
 import { type Child, createContext, useContext } from "hono/jsx";
 import type { Problem, ServiceError } from "../../model/errors.ts";
+import { isoTime, parseTimeMs } from "../../model/values/time.ts";
 import { Alert, type Html } from "./blocks.tsx";
 
 export interface FormState {
@@ -58,17 +59,30 @@ interface FieldProps {
 
 function problemWith(name: string, refusal: ServiceError | undefined): string | undefined {
   const problems = (refusal?.info?.problems ?? []) as Problem[];
-  const fieldOf = (path: string): string => path.replace(/^(handlers\[\d+\]|filter)\.|\[\d+\]$/g, "");
-  return problems.find(({ path }) => `${fieldOf(path)}.`.startsWith(`${name}.`))?.message;
+  const isAbout = (path: string): boolean => `${path.replace(/\[\d+\]/g, "")}.`.startsWith(`${name}.`);
+  // A replay's fields are inside its `filter`, and a handler's may be inside `handlers`.
+  return problems.find(({ path }) => isAbout(path) || isAbout(path.replace(/^(handlers\[\d+\]|filter)\./, "")))
+    ?.message;
 }
 
-export function Field({ name, label, hint, options, type = "text", ...attributes }: FieldProps): Html {
+/** A browser empties a date field whose value has another form, which would drop that filter without a word. */
+function asDateField(text: string): { type: FieldProps["type"]; value: string } {
+  const ms = parseTimeMs(text);
+  if (ms === undefined) return { type: text ? "text" : "datetime-local", value: text };
+  return { type: "datetime-local", value: isoTime(ms).replace(/(:00)?\.000Z$|Z$/, "") };
+}
+
+export function Field({ name, label, hint, options, type: wanted = "text", ...attributes }: FieldProps): Html {
   const { values, refusal } = useContext(State);
-  const value = values.get(name) ?? "";
-  const problem = problemWith(name, refusal);
+  const given = values.get(name) ?? "";
+  const { type, value } = wanted === "datetime-local" ? asDateField(given) : { type: wanted, value: given };
+  const refused = problemWith(name, refusal);
+  // A secret is never put into a page, and must not be saved as empty because of another field's mistake.
+  const withheld = type === "password" && given !== "" && !refused;
+  const problem = withheld ? "Enter it again: a secret is not sent back to the page." : refused;
   const id = `field-${name}`;
   const aria = { "aria-invalid": problem ? "true" : undefined, "aria-describedby": (problem ?? hint) && `${id}-note` };
-  const common = { id, name, ...aria, ...attributes };
+  const common = { id, name, ...aria, ...attributes, ...(withheld && { required: true }) };
   const choices = options?.map((option) => (typeof option === "string" ? [option, option] : option));
   // A value from the address, such as a removed handler, has to stay visible and chosen.
   if (value && choices?.every(([choice]) => choice !== value)) choices.push([value, value]);
@@ -84,7 +98,7 @@ export function Field({ name, label, hint, options, type = "text", ...attributes
           ))}
         </select>
       ) : type === "lines" ? (
-        <textarea {...common} rows={3} spellcheck={false}>
+        <textarea {...common} rows={Math.min(Math.max(3, value.split("\n").length), 16)} spellcheck={false}>
           {value}
         </textarea>
       ) : (
@@ -131,9 +145,22 @@ export function Submit({ children }: { children: Child }): Html {
   );
 }
 
+type Values = Record<string, string | number> | URLSearchParams;
+
+export function Hidden({ fields }: { fields: Values }): Html {
+  const entries = fields instanceof URLSearchParams ? [...fields] : Object.entries(fields);
+  return (
+    <>
+      {entries.map(([name, value]) => (
+        <input type="hidden" name={name} value={value} />
+      ))}
+    </>
+  );
+}
+
 interface ActionProps {
   to: string;
-  fields?: Record<string, string | number> | URLSearchParams;
+  fields?: Values;
   look?: "primary" | "danger";
   confirm?: string;
   /** For a screen reader, where the text alone does not say what the button acts on. */
@@ -146,9 +173,7 @@ interface ActionProps {
 export function Action({ to, fields = {}, look, confirm, label, disabled, children }: ActionProps): Html {
   return (
     <form method="post" action={to} data-confirm={confirm}>
-      {(fields instanceof URLSearchParams ? [...fields] : Object.entries(fields)).map(([name, value]) => (
-        <input type="hidden" name={name} value={value} />
-      ))}
+      <Hidden fields={fields} />
       <button type="submit" class={look} aria-label={label} disabled={disabled}>
         {children}
       </button>

@@ -3,17 +3,29 @@ import type { Child } from "hono/jsx";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
 import { assetPath } from "../assets/index.ts";
 import type { PageContext, Viewer } from "../context.ts";
+import { takeNotices } from "../request/notices.ts";
 import { appPage } from "../request/paths.ts";
-import { takeNotice } from "../request/session.ts";
 import { Alert, type Html } from "./blocks.tsx";
 
-const TABS = ["Overview", "Events", "Handlers", "Replays", "History", "Settings", "Keys"] as const;
+const TABS = [
+  "Overview",
+  "Decisions",
+  "Events",
+  "Handlers",
+  "Alerts",
+  "Replays",
+  "History",
+  "Settings",
+  "Keys",
+] as const;
 type Tab = (typeof TABS)[number];
 
 interface Page {
   title: string;
   tab?: Tab;
   status?: number;
+  /** What the search box shows. */
+  search?: string;
 }
 
 export function Brand(): Html {
@@ -40,7 +52,26 @@ function Tabs({ app, viewer, current }: { app: string; viewer: Viewer; current?:
   );
 }
 
-function TopBar({ app, viewer, tab }: { app?: string; viewer: Viewer; tab?: Tab }): Html {
+function SearchBox({ app, text }: { app: string; text?: string }): Html {
+  const label = "Address, user id, event id or request id";
+  return (
+    <form class="search" action={appPage(app, "search")}>
+      <input
+        type="search"
+        name="q"
+        value={text}
+        aria-label={label}
+        placeholder={label}
+        required
+        autocapitalize="off"
+        spellcheck={false}
+      />
+      <button type="submit">Find</button>
+    </form>
+  );
+}
+
+function TopBar({ app, viewer, page: { tab, search } }: { app?: string; viewer: Viewer; page: Page }): Html {
   const role = viewer.isAdmin ? "Admin" : viewer.canManage ? "Manage key" : "Read-only key";
   return (
     <header class="top">
@@ -54,9 +85,10 @@ function TopBar({ app, viewer, tab }: { app?: string; viewer: Viewer; tab?: Tab 
             <a class="crumb" href={appPage(app)}>
               {app}
             </a>
+            <SearchBox app={app} text={search} />
           </>
         )}
-        <form method="post" action="/admin/logout">
+        <form class="account" method="post" action="/admin/logout">
           <span class="muted wide">{role}</span>
           <button type="submit">Sign out</button>
         </form>
@@ -66,11 +98,12 @@ function TopBar({ app, viewer, tab }: { app?: string; viewer: Viewer; tab?: Tab 
   );
 }
 
-export async function render(c: PageContext, { title, tab, status = 200 }: Page, content: Child): Promise<Response> {
+export async function render(c: PageContext, page: Page, content: Child): Promise<Response> {
+  const { title, status = 200 } = page;
   const viewer: Viewer | undefined = c.var.viewer;
   const app = viewer?.app ?? c.req.param("app");
-  const notice = takeNotice(c);
-  const page = (
+  const { notice, warnings = [] } = takeNotices(c);
+  const document = (
     <html lang="en">
       <head>
         <meta charset="utf-8" />
@@ -84,13 +117,16 @@ export async function render(c: PageContext, { title, tab, status = 200 }: Page,
         <a class="skip" href="#content">
           Skip to content
         </a>
-        {viewer && <TopBar app={app} viewer={viewer} tab={tab} />}
+        {viewer && <TopBar app={app} viewer={viewer} page={page} />}
         <main id="content">
           {notice && <Alert tone="good">{notice}</Alert>}
+          {warnings.map((warning) => (
+            <Alert tone="warn">{warning}</Alert>
+          ))}
           {content}
         </main>
       </body>
     </html>
   );
-  return c.html(html`<!doctype html>${page}`, status as ContentfulStatusCode, { "cache-control": "no-store" });
+  return c.html(html`<!doctype html>${document}`, status as ContentfulStatusCode, { "cache-control": "no-store" });
 }

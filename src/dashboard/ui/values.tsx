@@ -1,5 +1,6 @@
 /** Ways to show one value. */
 
+import type { DecisionStep } from "../../model/admin/decision-views.ts";
 import type { ReplayView } from "../../model/admin/replay-views.ts";
 import type { HandlerStats } from "../../model/admin/stats-views.ts";
 import type { DeliveryStatus } from "../../model/delivery/stored-event.ts";
@@ -7,12 +8,18 @@ import { stringifyJson } from "../../model/json/json.ts";
 import type { Html, Tone } from "./blocks.tsx";
 import { formatDistance, formatTime } from "./format.ts";
 
-type State = DeliveryStatus | HandlerStats["health"] | ReplayView["status"];
+/** `unchecked` is a paused BEFORE handler. */
+export type State =
+  "unchecked" | DecisionStep["outcome"] | DeliveryStatus | HandlerStats["health"] | ReplayView["status"];
 
 export const TONES: Record<State, Tone> = {
   delivered: "good",
   healthy: "good",
   completed: "good",
+  allowed: "good",
+  denied: "warn",
+  skipped: "warn",
+  unchecked: "warn",
   pending: "busy",
   running: "busy",
   failing: "warn",
@@ -24,7 +31,8 @@ export const TONES: Record<State, Tone> = {
 };
 
 export function Status({ of }: { of: State }): Html {
-  return <span class={`badge status ${TONES[of]}`}>{of.charAt(0).toUpperCase() + of.slice(1)}</span>;
+  const text = of === "unchecked" ? "Paused: unchecked" : of.charAt(0).toUpperCase() + of.slice(1);
+  return <span class={`badge status ${TONES[of]}`}>{text}</span>;
 }
 
 export function Time({ at }: { at: string }): Html {

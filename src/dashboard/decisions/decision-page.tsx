@@ -1,0 +1,80 @@
+import type { DecisionStep, DecisionView } from "../../model/admin/decision-views.ts";
+import { type PageContext, type Pages, param } from "../context.ts";
+import { apiPath, pagePath } from "../request/paths.ts";
+import { Card, Empty, Heading, type Html } from "../ui/blocks.tsx";
+import { formatDuration, formatTime } from "../ui/format.ts";
+import { render } from "../ui/layout.tsx";
+import { PersonLink } from "../ui/lists.tsx";
+import { Status, TONES } from "../ui/values.tsx";
+
+const SAID: Record<DecisionStep["outcome"], string> = {
+  allowed: "allowed it",
+  denied: "denied it",
+  failed: "failed",
+  skipped: "failed, and was skipped as its settings say",
+};
+
+function StepItem({ c, step }: { c: PageContext; step: DecisionStep }): Html {
+  const { handler, outcome, status_code, duration_ms, reason, error, mutated } = step;
+  return (
+    <li class={TONES[outcome]}>
+      <div>
+        <a class="name" href={pagePath(c, "handlers", handler)}>
+          {handler}
+        </a>{" "}
+        <span class="toned">{SAID[outcome]}</span>
+        <small>
+          {status_code === null ? "No answer" : `Status ${status_code}`} · {formatDuration(duration_ms)}
+          {mutated.length > 0 && ` · changed ${mutated.join(", ")}`}
+        </small>
+      </div>
+      {[reason, error].map((text) => text && <pre>{text}</pre>)}
+    </li>
+  );
+}
+
+async function show(c: PageContext): Promise<Response> {
+  const decision = await c.var.api.get<DecisionView>(apiPath(c, "decisions", param(c, "id")));
+  const { id, seq, type, at, outcome, user_id, email, request_id, ip_address, duration_ms, steps } = decision;
+  const facts = {
+    Address: email && <PersonLink c={c} email={email} />,
+    "User id": user_id && <PersonLink c={c} user={user_id} />,
+    "Request id": request_id,
+    "IP address": ip_address,
+    "Time added": formatDuration(duration_ms),
+  };
+  return render(
+    c,
+    { title: type, tab: "Decisions" },
+    <>
+      <Heading title={type} about={`#${seq} · ${id} · ${formatTime(at)}`} actions={<Status of={outcome} />} />
+      <div class="columns">
+        <Card title="Handlers asked" about="In order">
+          {steps.length === 0 ? (
+            <Empty title="No handler was called" />
+          ) : (
+            <ol class="timeline">
+              {steps.map((step) => (
+                <StepItem c={c} step={step} />
+              ))}
+            </ol>
+          )}
+        </Card>
+        <Card title="Operation" about="Its payload is never stored">
+          <dl class="facts">
+            {Object.entries(facts).map(([name, value]) => (
+              <>
+                <dt>{name}</dt>
+                <dd>{value || "–"}</dd>
+              </>
+            ))}
+          </dl>
+        </Card>
+      </div>
+    </>,
+  );
+}
+
+export function addDecisionPage(pages: Pages): void {
+  pages.get("/admin/apps/:app/decisions/:id", show);
+}

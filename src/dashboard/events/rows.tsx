@@ -1,0 +1,60 @@
+import type { EventList, EventView } from "../../model/admin/event-views.ts";
+import { idText, subjectOf } from "../../model/events/ids.ts";
+import type { PageContext, Query } from "../context.ts";
+import { readPage } from "../request/lists.ts";
+import { pagePath } from "../request/paths.ts";
+import type { Html } from "../ui/blocks.tsx";
+import { PersonLink } from "../ui/lists.tsx";
+import { Status, Time, TONES } from "../ui/values.tsx";
+
+const DELIVERIES_SHOWN = 4;
+
+/** Newest first, with each event's address and its deliveries' last attempts. */
+export function readEvents(c: PageContext, query: Query): Promise<EventList> {
+  return readPage<EventList>(c, "events", { order: "desc", details: true, ...query });
+}
+
+export function userOf({ payload, context }: EventView): string | undefined {
+  return subjectOf(payload) ?? idText(context.user_id);
+}
+
+function DeliveryBadge({ handler, status, last_attempt }: EventView["deliveries"][number]): Html {
+  return (
+    <span class={`badge ${TONES[status]}`} title={last_attempt?.error ?? undefined}>
+      {handler}
+      {status !== "delivered" && `: ${status}`}
+      {last_attempt && ` · ${last_attempt.status_code ?? "no answer"}`}
+    </span>
+  );
+}
+
+export function EventRow({ c, event, marked }: { c: PageContext; event: EventView; marked?: boolean }): Html {
+  const { id, seq, type, status, accepted_at, email, erased } = event;
+  const deliveries = event.deliveries.toSorted(
+    (a, b) => Number(a.status === "delivered") - Number(b.status === "delivered"),
+  );
+  return (
+    <tr aria-current={marked ? "true" : undefined}>
+      <td>
+        <a class="name" href={pagePath(c, "events", id)}>
+          {type}
+        </a>
+        <small>
+          #{seq} · <Time at={accepted_at} />
+        </small>
+      </td>
+      <td>
+        <Status of={status} />
+      </td>
+      <td>{erased ? <span class="muted">Erased</span> : <PersonLink c={c} user={userOf(event)} email={email} />}</td>
+      <td>
+        <div class="chips">
+          {deliveries.slice(0, DELIVERIES_SHOWN).map((delivery) => (
+            <DeliveryBadge {...delivery} />
+          ))}
+          {deliveries.length > DELIVERIES_SHOWN && <small>and {deliveries.length - DELIVERIES_SHOWN} more</small>}
+        </div>
+      </td>
+    </tr>
+  );
+}

@@ -1,0 +1,44 @@
+import { handlerSchema } from "../../config/schema.ts";
+import { invalid, type ServiceError } from "../../model/errors.ts";
+import type { PageContext, Pages } from "../context.ts";
+import { readConfig, writeConfig } from "../request/api-client.ts";
+import { idOf, submit } from "../request/forms.ts";
+import { redirectWithNotice } from "../request/notices.ts";
+import { apiPath, pagePath } from "../request/paths.ts";
+import { Heading } from "../ui/blocks.tsx";
+import { Form, Submit } from "../ui/fields.tsx";
+import { render } from "../ui/layout.tsx";
+import { HandlerFields } from "./form.tsx";
+import { handlerFromForm, handlerToForm } from "./form-values.ts";
+
+async function show(c: PageContext, refusal?: ServiceError): Promise<Response> {
+  const config = await readConfig(c);
+  const defaults = handlerSchema.omit({ id: true, url: true, events: true }).parse({});
+  const values = refusal ? c.var.form : handlerToForm({ ...defaults, id: "", url: "", events: [] }, config.version);
+  return render(
+    c,
+    { title: "Add handler", tab: "Handlers", status: refusal?.status },
+    <>
+      <Heading title="Add handler" about="It gets the events from now on. A replay can send it earlier ones." />
+      <Form action={pagePath(c, "new-handler")} values={values} refusal={refusal}>
+        <HandlerFields c={c} config={config} values={values} matches="" isNew />
+        <Submit>Add handler</Submit>
+      </Form>
+    </>,
+  );
+}
+
+async function add(c: PageContext): Promise<Response> {
+  const id = idOf(c.var.form);
+  const { handlers } = await readConfig(c);
+  if (handlers.some((handler) => handler.id === id))
+    throw invalid("InvalidInput", [{ path: "id", message: "is taken" }]);
+  const { warnings } = await writeConfig(c, "PUT", apiPath(c, "handlers", id), handlerFromForm(c.var.form));
+  const notice = `Added ${id}. Give its secret to the receiver, then send a test.`;
+  return redirectWithNotice(c, pagePath(c, "handlers", id, "secret"), notice, warnings);
+}
+
+export function addNewHandlerPage(pages: Pages): void {
+  pages.get("/admin/apps/:app/new-handler", (c) => show(c));
+  pages.post("/admin/apps/:app/new-handler", submit(add, show));
+}

@@ -1,0 +1,154 @@
+/** What is wrong with a handler, each with the way to its cause or its cure. */
+import type { HandlerStats } from "../../model/admin/stats-views.ts";
+import type { PageContext } from "../context.ts";
+import { pagePath, withQuery } from "../request/paths.ts";
+import { Alert, type Html, LinkButton } from "../ui/blocks.tsx";
+import { plural } from "../ui/format.ts";
+import { Time } from "../ui/values.tsx";
+import { type HandlerState, operationsOf } from "./state.ts";
+import { type From, PauseOrResume, SkipFailures } from "./switches.tsx";
+
+interface Props {
+  c: PageContext;
+  handler: HandlerState;
+  from: From;
+}
+
+function LastFailure({ of }: { of: HandlerStats["last_failure"] }): Html | null {
+  if (!of) return null;
+  return (
+    <>
+      The last was <Time at={of.at} />: {of.error}.
+    </>
+  );
+}
+
+function SendTest({ c, handler }: Props): Html | null {
+  if (!c.var.viewer.canManage) return null;
+  return <LinkButton href={pagePath(c, "handlers", handler.id, "test")}>Send a test</LinkButton>;
+}
+
+function WaysOut(props: Props): Html {
+  const { c, handler } = props;
+  const { canManage } = c.var.viewer;
+  return (
+    <ul class="ways">
+      <li>
+        <p>
+          <b>
+            Set <code>on_failure: "allow"</code>.
+          </b>{" "}
+          It is still asked and its denials still count, so checks return when it does. The risk: whenever it fails,
+          anyone gets through. If it hangs, each operation waits for its timeout.
+        </p>
+        {canManage && <SkipFailures {...props} />}
+      </li>
+      <li>
+        <p>
+          <b>Pause it.</b> It is not asked, so nothing waits for it. The risk: every operation goes through unchecked
+          and without its changes, until you resume it.{handler.afterTypes.length > 0 && " Its AFTER events wait."}
+        </p>
+        {canManage && <PauseOrResume {...props} />}
+      </li>
+    </ul>
+  );
+}
+
+function FailingBefore(props: Props): Html {
+  const { c, handler } = props;
+  const { id, on_failure, stats } = handler;
+  const blocks = on_failure === "deny";
+  const actions = (
+    <>
+      <LinkButton href={withQuery(pagePath(c, "decisions"), { handler: id })}>See its decisions</LinkButton>
+      <SendTest {...props} />
+      {!blocks && c.var.viewer.canManage && <PauseOrResume {...props} />}
+    </>
+  );
+  const title = blocks ? `Sign-ins are failing, because ${id} fails` : `${id} is failing, and is being skipped`;
+  return (
+    <Alert tone={blocks ? "bad" : "warn"} title={title} actions={actions} footer={blocks && <WaysOut {...props} />}>
+      {blocks
+        ? `It is asked for ${operationsOf(handler)}.`
+        : `Operations go through unchecked (${operationsOf(handler)}).`}{" "}
+      {plural(stats.before.consecutive_failures, "failure")} in a row. <LastFailure of={stats.before.last_failure} />
+    </Alert>
+  );
+}
+
+function PausedBefore(props: Props): Html {
+  const { c, handler } = props;
+  return (
+    <Alert
+      tone="warn"
+      title={`${handler.id} is paused`}
+      actions={c.var.viewer.canManage && <PauseOrResume {...props} />}
+    >
+      Operations go through unchecked ({operationsOf(handler)}).
+    </Alert>
+  );
+}
+
+/** Also what a 410 leaves behind. */
+function PausedWithBacklog(props: Props): Html {
+  const { c, handler } = props;
+  return (
+    <Alert
+      tone="idle"
+      title={`${handler.id} is paused`}
+      actions={c.var.viewer.canManage && <PauseOrResume {...props} />}
+    >
+      {plural(handler.stats.open_deliveries, "delivery waits", "deliveries wait")} until it is resumed. The{" "}
+      <a href={pagePath(c, "history")}>history</a> says who paused it.
+    </Alert>
+  );
+}
+
+function UnhealthyAfter(props: Props): Html {
+  const { c, handler } = props;
+  const { id, open_deliveries, held_back_since, after } = handler.stats;
+  const events = withQuery(pagePath(c, "events"), { handler: id, status: open_deliveries > 0 ? "pending" : "failed" });
+  const actions = (
+    <>
+      {after.failed + open_deliveries > 0 && <LinkButton href={events}>See its events</LinkButton>}
+      <SendTest {...props} />
+    </>
+  );
+  return (
+    <Alert tone="bad" title={`${id} is unhealthy`} actions={actions}>
+      {plural(after.consecutive_failures, "failure")} in a row. <LastFailure of={after.last_failure} />
+      {held_back_since && " Its backlog is held back, and goes out by itself once it answers again."}
+    </Alert>
+  );
+}
+
+function Slowed({ handler: { id, stats } }: Props): Html {
+  return (
+    <Alert tone="idle" title={`${id} has asked for a break`}>
+      It answered with Retry-After, so its deliveries go on {stats.slowed_until && <Time at={stats.slowed_until} />}.
+    </Alert>
+  );
+}
+
+function failsBefore({ enabled, beforeTypes, stats }: HandlerState): boolean {
+  return enabled && beforeTypes.length > 0 && ["failing", "unhealthy"].includes(stats.before.health);
+}
+
+const WORST_FIRST: [applies: (handler: HandlerState) => boolean, Notice: (props: Props) => Html][] = [
+  [(handler) => failsBefore(handler) && handler.on_failure === "deny", FailingBefore],
+  [(handler) => failsBefore(handler) && handler.on_failure === "allow", FailingBefore],
+  [({ status }) => status === "unchecked", PausedBefore],
+  [({ stats }) => stats.after.health === "unhealthy", UnhealthyAfter],
+  [({ status, stats }) => status === "paused" && stats.open_deliveries > 0, PausedWithBacklog],
+  [({ enabled, stats }) => enabled && Boolean(stats.slowed_until), Slowed],
+];
+
+export function Trouble({ c, handlers, from }: { c: PageContext; handlers: HandlerState[]; from: From }): Html {
+  return (
+    <>
+      {WORST_FIRST.flatMap(([applies, Notice]) =>
+        handlers.filter(applies).map((handler) => <Notice c={c} handler={handler} from={from} />),
+      )}
+    </>
+  );
+}
