@@ -60,6 +60,17 @@ export function usersWithAddress(storage: Storage, address: string): string[] {
   return distinct([...owners.filter(isUserName), ...throughIdentities]);
 }
 
+/** The user behind one of an event's names, and an address that they have had. */
+export function describeName(storage: Storage, name: string): { person: string | null; email: string | null } {
+  const identityId = identityIdIn(name);
+  const address = addressIn(name);
+  let users = [name];
+  if (identityId !== undefined) users = usersOfIdentity(storage, identityId);
+  if (address !== undefined) users = [...usersWithAddress(storage, address), address];
+  const known = [name, ...users].flatMap((owner) => namesOf(storage, owner)).flatMap((other) => addressIn(other) ?? []);
+  return { person: users[0] ?? null, email: address ?? known[0] ?? null };
+}
+
 function peopleWithAddress(storage: Storage, address: string): People {
   const folded = foldAddress(address);
   // Text that is no address must not find the user who has it as an id.

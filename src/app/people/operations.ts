@@ -9,7 +9,7 @@ import { catchUp } from "../archive/write.ts";
 import type { AppInstance } from "../instance.ts";
 import { hasHeldDecisions, heldDecision, unrecordedView } from "./decisions.ts";
 import { beginErasure, erasureKey, erasureStatus } from "./erasures.ts";
-import { peopleOf, personOf, usersWithAddress } from "./lookup.ts";
+import { describeName, peopleOf, personOf, usersWithAddress } from "./lookup.ts";
 import { writeDecisions } from "./write-decisions.ts";
 
 const CATCH_UP_MS = 1000;
@@ -43,6 +43,10 @@ export function peekDecision(instance: AppInstance, seq: number): { address: Arc
 export async function findUsers(instance: AppInstance, email: string): Promise<string[]> {
   await catchUpBriefly(instance);
   return usersWithAddress(instance.state.storage, email);
+}
+
+export function describeNames(instance: AppInstance, names: string[]): ReturnType<typeof describeName>[] {
+  return names.map((name) => describeName(instance.state.storage, name));
 }
 
 export async function findPerson(

@@ -27,7 +27,12 @@ export const eventView = z.object({
       last_attempt: lastAttemptView.nullable().optional().describe("In a list with `details=true`"),
     }),
   ),
-  email: z.string().nullable().optional().describe("The address in its payload, in a list with `details=true`"),
+  person: z.string().nullable().optional().describe("The user that it is about, in a list with `details=true`"),
+  email: z
+    .string()
+    .nullable()
+    .optional()
+    .describe("Its address, or one of its person's, in a list with `details=true`"),
   erased: z.literal(true).optional().describe("Its person was erased: `payload` is empty, and it is never sent again"),
 });
 

@@ -4,10 +4,10 @@ import { jsonChunks } from "../database.ts";
 import type { Archive } from "../keys.ts";
 
 type AttemptKey = Pick<EventAttempt, "seq" | "handler" | "number">;
-type Outcome = Omit<EventAttempt, "responseBody" | "trigger">;
+export type AttemptOutcome = Omit<EventAttempt, "responseBody" | "trigger">;
 
 /** These attempts, without their answers. */
-export async function readLastAttempts({ db, key }: Archive, wanted: readonly AttemptKey[]): Promise<Outcome[]> {
+export async function readLastAttempts({ db, key }: Archive, wanted: readonly AttemptKey[]): Promise<AttemptOutcome[]> {
   const results = await db.batch(
     jsonChunks(wanted.map(({ seq, handler, number }) => [seq, handler, number])).map(
       (chunk) => sql`
@@ -17,5 +17,5 @@ export async function readLastAttempts({ db, key }: Archive, wanted: readonly At
         ON event_key = ${key(0)} + (value ->> 0) AND handler = value ->> 1 AND number = value ->> 2`,
     ),
   );
-  return results.flatMap(({ results: rows }) => rows as Outcome[]);
+  return results.flatMap(({ results: rows }) => rows as AttemptOutcome[]);
 }

@@ -162,6 +162,9 @@ describe("the list of events", () => {
       { email: "Kim@shop.example", deliveries: [{ last_attempt: { status_code: 204, error: null } }] },
       { email: null, deliveries: [{ last_attempt: { status_code: 503, error: expect.stringContaining("503") } }] },
     ]);
+    const mail = await app.publish(resetMail("identity-of-kim"));
+    const [shown] = await app.list(`details=true&after_seq=${mail.seq - 1}`);
+    expect(shown).toMatchObject({ person: "kim", email: "kim@shop.example" });
     expect((await app.list())[0]).not.toHaveProperty("email");
   });
 
