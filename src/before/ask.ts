@@ -105,8 +105,9 @@ export async function ask(env: Env, target: Target, question: Question, deadline
     handlerDeadline ??= now + target.timeoutMs;
     const outOfTime: Miss = { kind: "timeout", cause: "the total timeout ran out", final: true };
     if (now >= deadline) return { ...outOfTime, status: null };
-    const timeoutMs = Math.max(1, Math.min(handlerDeadline, deadline) - now);
-    const exchange = await post(destination, request, { timeoutMs, maxBodyBytes: MAX_ANSWER_BYTES });
+    const { timeoutMs } = target;
+    const spentMs = timeoutMs - Math.max(1, Math.min(handlerDeadline, deadline) - now);
+    const exchange = await post(destination, request, { timeoutMs, spentMs, maxBodyBytes: MAX_ANSWER_BYTES });
     const { status } = exchange;
     const timedOut = exchange.problem?.kind === "timeout";
     if (timedOut && deadline <= handlerDeadline) return { ...outOfTime, status };

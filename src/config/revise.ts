@@ -81,6 +81,10 @@ async function storedUrlOf(env: Env, app: string, url: string, unchanged: Stored
   return needsSealing({ url }) ? sealUrl(await openVault(env), app, url) : { url };
 }
 
+function storedBytes({ settings, handlers }: Pick<AppConfig, "settings" | "handlers">): number {
+  return byteLength(JSON.stringify([settings, handlers]));
+}
+
 export async function revise(
   env: Env,
   app: string,
@@ -125,7 +129,8 @@ export async function revise(
       sealed,
     });
   }
-  if (byteLength(JSON.stringify([settings, revision.handlers])) > MAX_CONFIG_BYTES) {
+  // What an upgrade has added may have taken a stored configuration over the limit.
+  if (storedBytes(revision) > Math.max(MAX_CONFIG_BYTES, current ? storedBytes(current) : 0)) {
     throw new ServiceError("ConfigTooLarge", "The configuration, with its secrets, is over the limit of 1.5 MiB.");
   }
   return revision;

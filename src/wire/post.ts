@@ -10,6 +10,8 @@ export type Destination =
 
 export interface PostLimits {
   timeoutMs: number;
+  /** The part of `timeoutMs` that this request does not get, as after an earlier try. */
+  spentMs?: number;
   maxBodyBytes: number;
   /** For a caller that needs only the status: how long after it the body is still waited for. */
   bodyGraceMs?: number;
@@ -57,7 +59,7 @@ export async function post(destination: Destination, request: SignedRequest, lim
   const controller = new AbortController();
   const chunks: Uint8Array[] = [];
   const expire = (): void => controller.abort();
-  let timer = setTimeout(expire, limits.timeoutMs);
+  let timer = setTimeout(expire, limits.timeoutMs - (limits.spentMs ?? 0));
   let reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
 
   try {

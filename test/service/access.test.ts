@@ -157,7 +157,9 @@ test("an unknown path under /v1 tells a stranger only to sign in", async () => {
 test("a key is shown once and stored only as a hash", async () => {
   const app = await createApp({});
   const { id, key, created_at } = await createKey(app, "read", "publish", "read");
-  expect((await app.api("GET", "/keys")).body).toEqual({ keys: [{ id, scopes: ["read", "publish"], created_at }] });
+  expect((await app.api("GET", "/keys")).body).toEqual({
+    keys: [{ id, scopes: ["read", "publish"], created_at, name: null, last_used_at: null }],
+  });
   expect((await app.api("GET", "", undefined, { token: key })).status).toBe(200);
   expect((await everythingStored(app)) + logText()).not.toContain(key.slice(-64));
 });

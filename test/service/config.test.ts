@@ -21,10 +21,19 @@ describe("the document", () => {
   test("comes back with every default, and with a generated secret that once", async () => {
     const app = await createApp(withHandler());
     const defaults = { format: "authgear", headers: {}, timeout_seconds: null, on_failure: "deny", enabled: true };
-    const handler = { ...crm, ...defaults, max_concurrency: 64, max_per_second: null, ordered: false };
+    const handler = {
+      ...crm,
+      ...defaults,
+      max_concurrency: 64,
+      max_per_second: null,
+      ordered: false,
+      filter: null,
+      before_retries: 0,
+      disable_on_gone: false,
+    };
     const document = {
       handlers: [handler],
-      before: { timeout_seconds: 5, total_timeout_seconds: 10, stop_on_deny: false },
+      before: { timeout_seconds: 5, total_timeout_seconds: 10, stop_on_deny: false, log: "problems" },
       after: { timeout_seconds: 60 },
       retry: { initial_seconds: 5, max_seconds: 14400, give_up_after_seconds: 259200, scope: "all" },
       retention_days: 30,
@@ -34,6 +43,8 @@ describe("the document", () => {
       error_format: "authgear",
       bindings: [],
       database: "DB",
+      spare_databases: [],
+      secret_ttl_seconds: null,
       version: 1,
     };
     const secret = expect.stringMatching(/^whsec_[\w+/]{43}=$/);
@@ -52,6 +63,28 @@ describe("the document", () => {
     expect((await app.api("GET", "/handlers/crm/secret")).body.secret).toBe("mine");
   });
 
+  test("keeps a filter of up to 8 KiB exactly, in its history too", async () => {
+    const filter = '"filter":{"payload":{"user.id":{"$in":[12345678901234567891]}}}';
+    const document = JSON.stringify(withHandler({ filter: 0 })).replace('"filter":0', filter);
+    const app = await createApp(document);
+    for (const path of ["", "/versions/1"]) expect((await app.api("GET", path)).text).toContain(filter);
+    expect((await app.api("PUT", "", document)).body.version).toBe(1);
+    const patch = (bytes) => app.api("PATCH", "/handlers/crm", { filter: { type: "x".repeat(bytes - 11) } });
+    expect((await patch(8192)).status).toBe(200);
+    expectRefusal(await patch(8193), 400, "InvalidConfig", "filter: is 8193 bytes", "8 KiB");
+  });
+
+  test("has a description of every key in the OpenAPI document", async () => {
+    const { App } = (await api("GET", "/openapi.json")).body.components.schemas;
+    const undescribed = [];
+    JSON.stringify(App, (_, node) => {
+      for (const [key, field] of Object.entries(node?.properties ?? {})) if (!field.description) undescribed.push(key);
+      return node;
+    });
+    expect(undescribed).toEqual([]);
+    expect(App.properties.handlers.items.properties.filter.description).toContain("$endsWith");
+  });
+
   test("is replaced whole: a key left out goes back to its default", async () => {
     const app = await createApp(withHandler({ ordered: true }, { retention_days: 90 }));
     const { body } = await app.api("PUT", "", withHandler());
@@ -66,6 +99,8 @@ describe("the document", () => {
     ["secrets of 24 and 64 bytes", withSecond({ secret: whsec(24) }, { secret: whsec(64), events: ["user_sync"] })],
     ["one URL for * and a BEFORE type", withSecond({ events: ["*"] }, { events: ["before_*"] })],
     ["one URL for * and a token", withSecond({ events: ["*"] }, { events: ["MagicLinkRequested"] })],
+    ["one URL with two filters", withSecond({ filter: { "context.eu": true } }, { filter: { "context.eu": false } })],
+    ["a header that only another format sets", withHandler({ headers: { "Svix-Id": "x" } })],
     ["gel on *", withHandler({ format: "gel", events: ["*"] })],
   ])("may have %s", async (_, document) => {
     expect((await createApp(document)).config.version).toBe(1);
@@ -137,7 +172,43 @@ describe("a mistake is refused with its path and what to do, and nothing is stor
     [withHandler({ url: "binding://APPS/hook" }), at("url"), "starts with HANDLER_"],
     [{ bindings: ["DB"] }, "bindings[0]", "HANDLER_"],
     [{ database: "AUTH_DB" }, "database", "DB_"],
-    [{ database: "DB_THIRD" }, "database", "DB_SECOND"],
+    [{ database: "DB_MISSING" }, "database", "DB_SECOND"],
+    [{ spare_databases: ["DB_SECOND", "DB_MISSING"] }, "spare_databases[1]", "no D1 binding DB_MISSING"],
+    [{ spare_databases: ["DB_SECOND", "DB_SECOND"] }, "spare_databases[1]", "twice"],
+    [{ secret_ttl_seconds: 0 }, "secret_ttl_seconds", "at least"],
+    [{ before: { log: true } }, "before.log", '"problems"'],
+    [withHandler({ before_retries: 3 }), at("before_retries"), "at most 2"],
+    [withHandler({ disable_on_gone: true, events: ["before_*"] }), at("disable_on_gone"), "unchecked"],
+    [withHandler({ disable_on_gone: true, events: ["user.pre_create"] }), at("disable_on_gone"), "user.pre_create"],
+    [withHandler({ url: "https://crm.example/h\u200b" }), at("url"), "U+200B"],
+    [withHandler({ url: "/h\u00ad" }, shop), at("url"), "U+00AD"],
+    [{ origins: ["https://crm\u2060.example"] }, "origins[0]", "U+2060"],
+    [withHandler({ format: "standard", headers: { "Svix-Id": "x" } }), at("headers.Svix-Id"), "remove it"],
+    ...[
+      [{ $where: "true" }, '"$where" is not an operator'],
+      [{ $or: [{ type: { $not: { $regex: "a" } } }] }, '"$regex" is not an operator'],
+      [{ type: { $in: [{ $regex: "a" }] } }, '"$regex" cannot stand inside'],
+      [{ "user.email": "a" }, '"user.email" is not'],
+      [{ "payload..id": "a" }, '"payload..id" is not'],
+      [JSON.parse('{"__proto__": {"a": 1}}'), '"__proto__" is not'],
+      [{ payload: { reset_token: { $startsWith: "a" } } }, '"payload.reset_token" reads a secret'],
+      [{ "context.req.body.password": "a" }, '"context.req.body.password" reads a secret'],
+      [{ "context.req": { $eq: { body: "a" } } }, '"context.req" reads a secret'],
+      [{ type: { $in: "a" } }, "takes a list"],
+      [{ type: { $exists: "false" } }, "true or false"],
+      [{ $eq: 1 }, "needs a field"],
+      [{ $and: [] }, "one or more"],
+      [{ "payload.user": {} }, "no condition"],
+      ['{"type": "a"}', "must be an object"],
+    ].map(([filter, advice]) => [withHandler({ filter }), at("filter"), advice]),
+    [
+      withHandler(
+        { events: ["sms"], filter: { "payload.to.0.code": 1 } },
+        { event_types: [{ name: "sms", secret_fields: ["to.code"] }] },
+      ),
+      at("filter"),
+      "reads a secret",
+    ],
     [withHandler({ secret: "" }), at("secret"), "must not be empty"],
     ...[whsec(23), whsec(65), "whsec_not base64"].map((secret) => [withHandler({ secret }), at("secret"), "24 to 64"]),
     ...["Host", "Content-Type", "content-length", "User-Agent", "Webhook-Id", "X-Skygear-Webhook-Async"].map((name) => [
@@ -186,13 +257,19 @@ describe("bindings and database", () => {
     expect((await put({ retention_days: 31 })).body).toMatchObject({ bindings: ["HANDLER_A"], database: "DB_SECOND" });
     expectRefusal(await put({ bindings: ["HANDLER_A", "HANDLER_B"] }), 403, "AccessDenied", "bindings");
     expectRefusal(await put({ database: "DB" }), 403, "AccessDenied", "database");
+    expectRefusal(await put({ spare_databases: ["DB"] }), 403, "AccessDenied", "spare_databases");
 
     await app.api("PUT", "", { bindings: [] });
     expectRefusal(await app.api("POST", "/versions/1/restore", undefined, { token }), 403, "AccessDenied", "bindings");
   });
 
-  test("the database is fixed at creation, for the admin too", async () => {
+  test("the admin changes the databases; a restore, or a write without them, leaves them", async () => {
     const app = await createApp({});
-    expectRefusal(await app.api("PUT", "", { database: "DB_SECOND" }), 400, "InvalidConfig", "fixed");
+    const databases = { database: "DB_SECOND", spare_databases: ["DB_THIRD"] };
+    expect((await app.api("PUT", "", { ...databases, retention_days: 31 })).body).toMatchObject(databases);
+    const token = (await app.api("POST", "/keys", { scopes: ["manage"] })).body.key;
+    const restored = await app.api("POST", "/versions/1/restore", undefined, { token });
+    expect(restored.body).toMatchObject({ ...databases, retention_days: 30, version: 3 });
+    expect((await app.api("PUT", "", {})).body).toMatchObject({ ...databases, version: 3 });
   });
 });

@@ -8,6 +8,7 @@ import { ID_PATTERN } from "../../model/limits.ts";
 import { isoTime } from "../../model/values/time.ts";
 import { listApps } from "../../store/registry.ts";
 import { fromCursor, nextCursorView, pageFields, toCursor } from "../paging.ts";
+import { requireThisRelease } from "../request-release.ts";
 import { type Api, addRoute, appParams } from "../route.ts";
 import { appView, guardedWrite, shownTo, writeOptions } from "./config-writes.ts";
 
@@ -51,7 +52,8 @@ export function addAppRoutes(api: Api): void {
     ...guardedWrite,
     body: appSchema,
     answer: appView,
-    handle(call) {
+    async handle(call) {
+      await requireThisRelease(call.env, call.params.app, call.body);
       // An object that still runs release 1 would store `warnings` as a setting.
       const { warnings: _warnings, ...input } = call.body;
       return callApp(call.env, call.params.app, "putConfig", call.params.app, input, writeOptions(call));

@@ -7,6 +7,7 @@ import { handlerPatchSchema, handlerPutSchema, rotationSchema } from "../../conf
 import { testView, timeView } from "../../model/admin/views.ts";
 import { invalid } from "../../model/errors.ts";
 import { idSchema } from "../../model/values/validation.ts";
+import { requireThisRelease } from "../request-release.ts";
 import { type Api, addRoute, appParams } from "../route.ts";
 import { testHandler } from "../test-call.ts";
 import { guardedWrite, handlerView, shownTo, warningsView, writeOptions } from "./config-writes.ts";
@@ -57,6 +58,7 @@ export function addHandlerRoutes(api: Api): void {
     answer: handlerView,
     async handle(call) {
       const { app, id } = call.params;
+      await requireThisRelease(call.env, app, { handlers: [call.body] });
       const edit = { kind: "put", id, handler: addressedTo(id, call.body) } as const;
       return handlerOf(await callApp(call.env, app, "editHandler", edit, writeOptions(call)), id);
     },
@@ -73,6 +75,7 @@ export function addHandlerRoutes(api: Api): void {
     answer: handlerView,
     async handle(call) {
       const { app, id } = call.params;
+      await requireThisRelease(call.env, app, { handlers: [call.body] });
       const edit = { kind: "patch", id, patch: addressedTo(id, call.body) } as const;
       return handlerOf(await callApp(call.env, app, "editHandler", edit, writeOptions(call)), id);
     },

@@ -97,6 +97,11 @@ async function store(
   return warned(document, warnings);
 }
 
+/** An object that runs release 1 has no such operation, which is how a Worker tells. */
+export function knowsRelease2Config(_instance: AppInstance): true {
+  return true;
+}
+
 export async function readConfig(instance: AppInstance): Promise<AppDocument> {
   await sealStoredUrls(instance);
   return currentDocument(instance);

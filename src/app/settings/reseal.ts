@@ -2,6 +2,7 @@
 import type { Handler } from "../../config/app-config.ts";
 import { needsSealing, type StoredUrl, sealUrl } from "../../config/sealed-urls.ts";
 import type { Reencryption } from "../../model/admin/storage-views.ts";
+import { describeError, log } from "../../platform/log.ts";
 import { openVault, type Vault } from "../../platform/vault.ts";
 import type { AppInstance } from "../instance.ts";
 import { Records } from "../storage/storage.ts";
@@ -69,7 +70,14 @@ async function sealingStep(instance: AppInstance): Promise<boolean> {
 
 /** One bounded step. True if another should follow. Once all is done, it reads one row and writes none. */
 export async function sealStoredUrls(instance: AppInstance): Promise<boolean> {
-  return hasClearUrls(instance) && instance.configLock(() => sealingStep(instance));
+  if (!hasClearUrls(instance)) return false;
+  // The configuration must stay readable and writable even if this cannot be stored.
+  return instance
+    .configLock(() => sealingStep(instance))
+    .catch((error: unknown) => {
+      log("background_work_failed", { app: instance.name, work: "encrypting URLs", cause: describeError(error) });
+      return false;
+    });
 }
 
 /** One bounded step of moving handlers' secrets and URLs, past ones too, to `ENCRYPTION_KEY`. It counts handlers. */

@@ -11,11 +11,13 @@ function fold(name: string): string {
   return name.slice(0, 128).toLowerCase().replace(/[_.-]/g, "");
 }
 
-/** From 0 to 1. It is relative to length, or the shortest name would be near to everything; a part counts as near. */
+/** From 0 to about 1. It is relative to length, or the shortest name would be near to everything; a part counts as near. */
 function unlikeness(first: string, second: string): number {
   const [a, b] = [fold(first), fold(second)];
   const share = distance(a, b) / Math.max(a.length, b.length, 1);
-  return Math.min(a.length, b.length) > 2 && (a.includes(b) || b.includes(a)) ? share / 2 : share;
+  const isPart = Math.min(a.length, b.length) > 2 && (a.includes(b) || b.includes(a));
+  // Dotted names and the others are different families of event types.
+  return (isPart ? share / 2 : share) + (first.includes(".") === second.includes(".") ? 0 : 0.15);
 }
 
 /** The known name that a mistyped one most likely meant. */
