@@ -54,6 +54,8 @@ interface Route<
   status?: 200 | 201 | 202;
   /** Without one the route answers 204. */
   answer?: Answer;
+  /** For the document only, if the route builds a `Response` that is not JSON. */
+  answerType?: string;
   /** Not called for a request without a valid token. */
   onFailure?(failure: Failure, app: string | undefined): void;
   handle(call: Call<z.output<Params>, z.output<Query>, z.output<Body>>): Promise<z.output<Answer> | Response>;
@@ -68,7 +70,12 @@ function isOptional(body: z.ZodType): boolean {
 function describeRoute(api: Api, route: AnyRoute): void {
   const { operationId, method, path, summary, access, params, query, headers, body, status = 200, answer } = route;
   const json = (schema: z.ZodType): Record<string, { schema: z.ZodType }> => ({ "application/json": { schema } });
-  const success = { [answer ? status : 204]: { description: summary, content: answer && json(answer) } };
+  const success = {
+    [answer ? status : 204]: {
+      description: summary,
+      content: answer && { [route.answerType ?? "application/json"]: { schema: answer } },
+    },
+  };
   api.openAPIRegistry.registerPath(
     createRoute({
       operationId,

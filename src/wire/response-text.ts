@@ -10,7 +10,7 @@ const MIN_ECHO_LENGTH = 3;
 /** A shorter value could be part of a word or number by chance, so it counts only where it stands alone. */
 const MIN_EMBEDDED_LENGTH = 8;
 const ALPHANUMERIC = /[a-z\d]/i;
-const CUT_ESCAPE = /(?:\\+(?:[ux][\da-f]{0,3})?|%[\da-f]?|&#?[a-z\d]{0,8})$/i;
+const CUT_ESCAPE = /(?:\\{1,8}(?:[ux][\da-f]{0,3})?|%[\da-f]?|&#?[a-z\d]{0,8})$/i;
 
 const utf8Decoder = new TextDecoder();
 
@@ -71,7 +71,9 @@ export function maskCause(cause: string, echoes: readonly string[]): string {
 function withoutPartialSecret(original: string, echoes: readonly string[]): string {
   const uncut = original.replace(CUT_ESCAPE, "");
   let end = uncut.length;
-  for (const { text, sourceIndex } of unescapedForms(uncut)) {
+  for (const { text: form, sourceIndex } of unescapedForms(uncut)) {
+    const text = form.replace(CUT_ESCAPE, "");
+    end = Math.min(end, sourceIndex(text.length));
     for (const echo of echoes) {
       const first = echo.charAt(0);
       let start = text.indexOf(first, text.length - echo.length + 1);

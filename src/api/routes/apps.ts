@@ -6,6 +6,8 @@ import { reencryptionView } from "../../model/admin/storage-views.ts";
 import { timeView } from "../../model/admin/views.ts";
 import { ID_PATTERN } from "../../model/limits.ts";
 import { isoTime } from "../../model/values/time.ts";
+import { idSchema } from "../../model/values/validation.ts";
+import { openVault } from "../../platform/vault.ts";
 import { listApps } from "../../store/registry.ts";
 import { fromCursor, nextCursorView, pageFields, toCursor } from "../paging.ts";
 import { requireThisRelease } from "../request-release.ts";
@@ -78,9 +80,28 @@ export function addAppRoutes(api: Api): void {
     summary: "Read the backlog, and each handler's health, counts and latency",
     access: "read",
     params: appParams,
-    query: z.strictObject({ window: windowSchema.default("24h") }),
+    query: z.strictObject({
+      window: windowSchema.default("24h"),
+      handler: idSchema.optional().describe("Limits `series` to this handler"),
+    }),
     answer: statsView,
-    handle: ({ env, params, query }) => callApp(env, params.app, "readStats", query.window),
+    handle: ({ env, params, query }) => callApp(env, params.app, "readStats", query.window, query.handler),
+  });
+
+  addRoute(api, {
+    operationId: "getEncryptionKeys",
+    method: "get",
+    path: "/v1/encryption-keys",
+    summary: "Read the ids of the encryption keys that the Worker has",
+    access: "admin",
+    answer: z.object({
+      key_id: z.string().describe("Of ENCRYPTION_KEY; it does not reveal the key"),
+      previous_key_id: z.string().nullable().describe("Of ENCRYPTION_KEY_PREVIOUS, if that is set"),
+    }),
+    async handle({ env }) {
+      const { keyId, previousKeyId } = await openVault(env);
+      return { key_id: keyId, previous_key_id: previousKeyId };
+    },
   });
 
   addRoute(api, {

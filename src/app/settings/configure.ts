@@ -61,7 +61,7 @@ function actorOf({ state }: AppInstance, { admin, keyHash }: WriteOptions): stri
 function replace(instance: AppInstance, next: AppConfig, actor: string | null, force = false): void {
   instance.transact((backlog, now) => {
     const old = backlog.config.current;
-    if (!force) refuseStranding(backlog, next.handlers);
+    if (!force) refuseStranding(backlog, next.handlers, next.settings);
     saveVersion(instance.state, next, actor, now);
     followConfig(backlog, old, instance.state.sequence.last, now);
     if (tidy(backlog, now)) backlog.storage.afterCommit(() => instance.alarm.ringBy(now));

@@ -38,11 +38,12 @@ function numberOf(token: string): number | bigint {
 function parse(text: string, keepSpellings: boolean): unknown {
   const plain: unknown = JSON.parse(text);
   if (!(keepSpellings ? MAY_HOLD_SPELLING : MAY_HOLD_BIG_INTEGER).test(text)) return plain;
+  const read = MAY_HOLD_BIG_INTEGER.test(text) ? numberOf : Number;
   // Marked strings work on every runtime; a reviver's source text is missing on Node 20.
   const mark = crypto.randomUUID();
   const marked = text.replace(STRING_OR_NUMBER, (token) => {
     if (token.startsWith('"')) return token;
-    const value = numberOf(token);
+    const value = read(token);
     return typeof value === "bigint" || (keepSpellings && String(value) !== token) ? `"${mark}${token}"` : token;
   });
   if (marked.length === text.length) return plain;
@@ -53,7 +54,7 @@ function parse(text: string, keepSpellings: boolean): unknown {
       if (typeof value === "object" && value !== null) open.push(value as Holder);
       if (typeof value !== "string" || !value.startsWith(mark)) continue;
       const token = value.slice(mark.length);
-      holder[key] = numberOf(token);
+      holder[key] = read(token);
       if (keepSpellings && String(holder[key]) !== token) {
         holder[SPELLINGS] = (holder[SPELLINGS] ?? new Map()).set(key, token);
       }
@@ -97,7 +98,8 @@ function stringifyExactly(value: unknown, indent: number | undefined): string {
   function markNumber(this: Holder, key: string, item: unknown): unknown {
     const spelling = this[SPELLINGS]?.get(key);
     // A copy keeps the note even if this member has been replaced.
-    if (spelling !== undefined && numberOf(spelling) === item) return mark + spelling;
+    if (spelling !== undefined && (typeof item === "bigint" ? numberOf(spelling) : Number(spelling)) === item)
+      return mark + spelling;
     return typeof item === "bigint" ? mark + item : item;
   }
   return JSON.stringify(value, markNumber, indent).replace(new RegExp(`"${mark}([\\d.eE+-]+)"`, "g"), "$1");
