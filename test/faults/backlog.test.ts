@@ -86,15 +86,6 @@ test("doubled messages do not breed", async () => {
   expect(await ticketsWith([5, 5])).toBe(await ticketsWith([5]));
 });
 
-test("a handler that begins to hang takes only one of the two quick queues, even with a ticket in each", () =>
-  simulate(one(), async (sim) => {
-    sim.answer = () => ({ hang: true });
-    await sim.publishMany(100);
-    sim.send([{ ...sim.tickets[0], lane: "spare" }]);
-    await sim.runFor(30_000);
-    expect(new Set(sim.requests.map(({ lane }) => lane))).toEqual(new Set(["main"]));
-  }));
-
 test("an ordered backlog behind a failing event is set aside once, and holds up no other user", () =>
   simulate(one({ ordered: true }), async (sim) => {
     const [first] = await sim.publishMany(1000, () => "ann");

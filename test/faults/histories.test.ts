@@ -131,10 +131,10 @@ async function play({ a, b, retry, answers, tickets, first, steps, seed }) {
     const next = { a: inTurn(answers.a), b: inTurn(answers.b) };
     simulation.answer = ({ handler }) => next[handler]();
     simulation.carry = inTurn(tickets);
-    // Consumers go on while the alarm waits for D1.
+    // Couriers go on while the alarm waits for D1.
     intercept("d1", async (_, proceed) => {
       const inAlarm = currentInvocation()?.kind === "alarm";
-      for (let count = 0; inAlarm && count < 3; count++) await simulation.stepConsumers(simulation.now + 300);
+      for (let count = 0; inAlarm && count < 3; count++) await simulation.stepCouriers(simulation.now + 300);
       return proceed();
     });
 

@@ -121,7 +121,7 @@ describe("a fault of ours is no attempt, and uses none of a delivery's time", ()
       sim.carry = () => [];
       sim.at(sim.now + OUTAGE_MS - 1, () => sim.api("PATCH", "/handlers/crm", { max_concurrency: 5 }));
     },
-    "every consumer dies": (sim) => {
+    "every courier dies": (sim) => {
       sim.answer = () => ({ dies: true });
     },
     "the handler's secret cannot be decrypted": (sim) => {

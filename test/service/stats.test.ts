@@ -1,6 +1,6 @@
 import { evictDurableObject } from "cloudflare:test";
 import { expect, test } from "vitest";
-import { addCounts, latencyOf, Stats } from "../../src/app/monitoring/counts.ts";
+import { latencyOf, tallyLatency } from "../../src/app/monitoring/tallies.ts";
 import { everythingStored, runCron } from "../support/archive.ts";
 import { logged } from "../support/logs.ts";
 import { advance } from "../support/platform/clock.ts";
@@ -59,11 +59,9 @@ test("BEFORE calls are counted too", async () => {
 });
 
 test("percentiles are within 12% of the true ones", () => {
-  const rows = [];
-  const collected = new Stats({ all: () => [], run: (_query, ...row) => rows.push(row) });
-  for (let ms = 1; ms <= 1000; ms++) collected.count("crm", "succeeded", 0, ms);
-  collected.save();
-  const { mean, ...percentiles } = latencyOf(addCounts({}, JSON.parse(rows[0].at(-1))), "after");
+  const tallies = {};
+  for (let ms = 1; ms <= 1000; ms++) tallyLatency(tallies, "after", ms);
+  const { mean, ...percentiles } = latencyOf(tallies, "after");
   expect(mean).toBe(501);
   for (const [name, exact] of Object.entries({ p50: 500, p95: 950, p99: 990 })) {
     expect(Math.abs(percentiles[name] / exact - 1), name).toBeLessThan(0.12);

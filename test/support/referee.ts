@@ -17,8 +17,8 @@ export class Referee {
   constructor(simulation) {
     this.#simulation = simulation;
     simulation.onClaim = (request) => this.#claimed(request);
-    simulation.onCheckIn = (request) => {
-      if (request) this.#reported(request);
+    simulation.onCheckIn = (requests) => {
+      for (const request of requests) this.#reported(request);
       this.#readLog();
     };
   }

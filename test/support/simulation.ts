@@ -1,6 +1,6 @@
 /**
  * One app on a clock that only the test moves. The object, its storage, D1 and the HTTP API are real; the queue,
- * the alarm and the consumers are played here, so that days of history run in a second and can be repeated exactly.
+ * the alarm and the couriers are played here, so that days of history run in a second and can be repeated exactly.
  */
 import { runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
@@ -28,15 +28,21 @@ class Simulation {
   answer = () => ({});
   /** The delays after which a ticket arrives: none loses it, two double it. */
   carry = () => [5];
+  /** How long a message takes from a courier to the object, or back. */
+  hopMs = () => 0;
   onClaim = () => {};
-  /** After each check-in that got through, with the request that it reported. */
+  /** After each check-in that got through, with the requests that it reported. */
   onCheckIn = () => {};
   #agenda = [];
+  #couriers = new Map();
   #ctx;
   #object;
   #env = guardEnv({
     ...env,
-    APPS: { getByName: () => ({ call: (name, args) => this.#call(name, args) }) },
+    APPS: {
+      getByName: (app) =>
+        app === this.id ? { call: (name, args) => this.#call(name, args) } : env.APPS.getByName(app),
+    },
   });
 
   constructor(ctx) {
@@ -50,7 +56,11 @@ class Simulation {
   /** A new instance on the same storage, as after a deploy or an eviction. */
   async restart() {
     this.#object = new AppObject(this.#ctx, this.#env);
-    await this.#ctx.blockConcurrencyWhile(async () => {});
+  }
+
+  /** The cron's visit. */
+  sweep() {
+    return invoke("object", () => this.#object.sweep());
   }
 
   async #call(name, args) {
@@ -94,27 +104,48 @@ class Simulation {
   send(tickets) {
     for (const ticket of tickets) {
       this.tickets.push(ticket);
-      for (const delayMs of this.carry(ticket))
-        this.at(this.now + delayMs, () => this.#checkIn({ ticket, running: 0 }));
+      for (const delayMs of this.carry(ticket)) {
+        for (const [key, number] of ticket.couriers) this.at(this.now + delayMs, () => this.#startCourier(key, number));
+      }
     }
   }
 
-  /** A consumer claims when it arrives and whenever all its requests have ended, and reports each result at once. */
-  async #checkIn(consumer, request, result) {
-    const { id, handler, lane } = consumer.ticket;
-    const reports = request ? [{ lease: request.lease, seq: request.seq, result }] : [];
-    const idleRequests = consumer.running === 0 ? 6 : 0;
-    const visit = { handler, lane, ticket: request ? undefined : id, reports, idleRequests, bindingCalls: 15 };
-    const reply = await this.#call("checkIn", [visit]).catch((error) => {
-      if (!error.message.includes("injected")) throw error;
-    });
-    if (reply) this.onCheckIn(request);
-    for (const job of reply?.value?.jobs ?? []) this.#start(consumer, reply.value, job);
+  #startCourier(key, number) {
+    const courier = this.#couriers.get(`${key} ${number}`) ?? { key, number, running: 0, ended: [] };
+    this.#couriers.set(`${key} ${number}`, courier);
+    return this.#visit(courier);
   }
 
-  #start(consumer, { lease, target }, { seq, delayMs = 0 }) {
-    const { handler: key, lane } = consumer.ticket;
-    const request = { handler: target.id, key, lane, seq, lease, startedAt: this.now + delayMs };
+  #afterHop(action) {
+    const ms = this.hopMs();
+    return ms === 0 ? action() : this.at(this.now + ms, action);
+  }
+
+  /** A courier checks in when it is started and whenever a request has ended, one check-in at a time. */
+  #visit(courier) {
+    courier.wantsVisit = courier.away;
+    if (courier.away) return;
+    courier.away = true;
+    const requests = courier.ended.splice(0);
+    const reports = requests.map(({ lease, seq, result }) => ({ lease, seq, result }));
+    const idleRequests = 6 - courier.running;
+    const visit = { handler: courier.key, courier: courier.number, reports, idleRequests, bindingCalls: 15 };
+    return this.#afterHop(async () => {
+      const reply = await this.#call("checkIn", [visit]).catch((error) => {
+        if (!error.message.includes("injected")) throw error;
+      });
+      if (reply) this.onCheckIn(requests);
+      await this.#afterHop(() => {
+        for (const job of reply?.value?.jobs ?? []) this.#start(courier, reply.value, job);
+        courier.away = false;
+        if (courier.wantsVisit) return this.#visit(courier);
+      });
+    });
+  }
+
+  #start(courier, { lease, target }, { seq, delayMs = 0 }) {
+    const request = { handler: target.id, key: courier.key, courier: courier.number, seq, lease };
+    request.startedAt = this.now + delayMs;
     request.answer = this.answer(request);
     const { status = 200, ms = 10, retryAfterMs, hang = false, dies, unsent } = request.answer;
     const durationMs = hang ? target.timeoutMs : Math.min(ms, target.timeoutMs);
@@ -122,18 +153,20 @@ class Simulation {
     request.succeeded = !hang && !unsent && status === 200;
     this.onClaim(request);
     this.requests.push(request);
-    consumer.running++;
-    if (dies) return;
+    if (++courier.running > 6) throw new Error("A courier has more than 6 requests open");
     const attempt = { kind: "attempt", startedAt: request.startedAt, durationMs, timedOut: hang, retryAfterMs };
     const outcome = { statusCode: hang ? null : status, error: request.succeeded ? null : "failed", responseBody: "" };
+    request.result = unsent ?? { ...attempt, ...outcome };
     this.at(request.endedAt, () => {
-      consumer.running--;
-      return this.#checkIn(consumer, request, unsent ?? { ...attempt, ...outcome });
+      courier.running--;
+      if (dies) return;
+      courier.ended.push(request);
+      return this.#visit(courier);
     });
   }
 
-  /** Lets the next consumer act if that is by `time`, and says if one did. */
-  async stepConsumers(time) {
+  /** Lets the next courier act if that is by `time`, and says if one did. */
+  async stepCouriers(time) {
     if (!(this.#agenda[0]?.time <= time)) return false;
     const next = this.#agenda.shift();
     this.now = Math.max(this.now, next.time);
@@ -142,7 +175,7 @@ class Simulation {
   }
 
   async #step(until) {
-    if (await this.stepConsumers(Math.min(until, this.alarmAt ?? until))) return true;
+    if (await this.stepCouriers(Math.min(until, this.alarmAt ?? until))) return true;
     if (this.alarmAt === null || this.alarmAt > until) return false;
     this.now = Math.max(this.now, this.alarmAt);
     this.alarmAt = null;
@@ -162,7 +195,7 @@ class Simulation {
     this.now = Math.max(this.now, until);
   }
 
-  /** Until no alarm is set and no consumer is at work. */
+  /** Until no alarm is set and no courier is at work. */
   runToRest() {
     return this.#runUntil(Number.POSITIVE_INFINITY);
   }

@@ -5,13 +5,15 @@ import { cross } from "./platform/intercept.ts";
 import { invoke } from "./platform/limits.ts";
 
 export class AppObject extends RealAppObject {
+  #requests = { waiting: 0 };
+
   constructor(ctx, env) {
     guardStorage(ctx);
     super(ctx, guardEnv(env));
   }
 
   call(name, args) {
-    return invoke("object", () => super.call(name, args), name).catch((error) => {
+    return invoke("object", () => super.call(name, args), name, this.#requests).catch((error) => {
       // The caller's binding throws it again. Thrown across RPC, each would fill the output with a stack trace.
       if (error.message === "injected") return { injected: true };
       throw error;
@@ -19,11 +21,20 @@ export class AppObject extends RealAppObject {
   }
 
   sweep(...args) {
-    return invoke("object", () => super.sweep(...args));
+    return invoke("object", () => super.sweep(...args), "sweep", this.#requests);
+  }
+
+  startCourier(assignment) {
+    return invoke("courier", () => super.startCourier(assignment), undefined, this.#requests);
   }
 
   alarm() {
-    return invoke("alarm", () => cross("alarm", { app: this.ctx.id.name }, () => super.alarm()));
+    return invoke(
+      "alarm",
+      () => cross("alarm", { app: this.ctx.id.name }, () => super.alarm()),
+      undefined,
+      this.#requests,
+    );
   }
 }
 

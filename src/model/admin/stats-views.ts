@@ -51,3 +51,16 @@ export const statsView = z.object({
 
 export type HandlerStats = z.output<typeof handlerStatsView>;
 export type StatsView = z.output<typeof statsView>;
+
+/** For some minutes after a deploy, an object on version 1 may answer without the newer fields. */
+export function withStatsDefaults(stats: StatsView): StatsView {
+  if (stats.before !== undefined) return stats;
+  const none = { allowed: 0, denied: 0, failed: 0 };
+  const handlers = stats.handlers.map((handler) => {
+    const { health, consecutive_failures, last_failure, before, after } = handler;
+    const same = { health, consecutive_failures, last_failure };
+    return { ...handler, slowed_until: null, before: { ...before, ...same }, after: { ...after, ...same } };
+  });
+  const series = stats.series.map((point) => ({ ...point, operations: none }));
+  return { ...stats, before: { ...none, calls: 0, latency_ms: null }, handlers, series, storage: [] };
+}

@@ -61,14 +61,17 @@ function guardService(service) {
 
 function guardObjects(namespace) {
   return overlay(namespace, {
-    getByName(app) {
-      const stub = namespace.getByName(app);
+    getByName(app, options) {
+      const stub = namespace.getByName(app, options);
       const call = async (name, args) => {
         const reply = await stub.call(name, args);
         if (reply.injected) throw new Error("injected");
         return reply;
       };
-      return overlay(stub, { call: async (name, args) => cross("call", { app, name, args }, () => call(name, args)) });
+      return overlay(stub, {
+        call: async (name, args) => cross("call", { app, name, args }, () => call(name, args)),
+        startCourier: async (to) => cross("start", { ...to, name: app, options }, () => stub.startCourier(to)),
+      });
     },
   });
 }

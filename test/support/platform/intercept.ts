@@ -9,6 +9,7 @@ import { platform } from "./state.ts";
  * | `send`    | `{queue, bodies}`   | Messages on their way into a queue             |
  * | `consume` | `{queue, bodies}`   | A batch on its way to the consumer             |
  * | `call`    | `{app, name, args}` | An operation that a Worker asks of an object   |
+ * | `start`   | `{app, handler, …}` | The start of a courier                         |
  * | `alarm`   | `{app}`             | An object's alarm                              |
  * | `sql`     | `{app, sql}`        | A statement in an object; synchronous          |
  * | `arm`     | `{app, time}`       | `setAlarm`                                     |

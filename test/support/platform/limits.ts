@@ -44,9 +44,12 @@ export function currentInvocation() {
   return platform.invocations.getStore();
 }
 
-/** Runs `work` as one invocation of the Worker or of an object, with an allowance of its own. */
-export function invoke(kind, work, operation) {
-  const invocation = { kind, operation, waitingRequests: 0, workers: 1, queries: 0, logBytes: 0 };
+/**
+ * Runs `work` as one invocation of the Worker or of an object, with an allowance of its own. All invocations of an
+ * object share its `requests`.
+ */
+export function invoke(kind, work, operation, requests = { waiting: 0 }) {
+  const invocation = { kind, operation, requests, workers: 1, queries: 0, logBytes: 0 };
   const startedAt = runningTime();
   return platform.invocations.run(invocation, async () => {
     try {
@@ -68,11 +71,11 @@ export function limitWaitUntil(promise) {
 export async function limitRequest(send, signal) {
   const invocation = currentInvocation();
   if (!invocation) return send();
-  enforce("requests waiting for headers", invocation.waitingRequests + 1);
-  invocation.waitingRequests++;
+  enforce("requests waiting for headers", invocation.requests.waiting + 1);
+  invocation.requests.waiting++;
   let waiting = true;
   const end = () => {
-    if (waiting) invocation.waitingRequests--;
+    if (waiting) invocation.requests.waiting--;
     waiting = false;
   };
   signal?.addEventListener("abort", end);
