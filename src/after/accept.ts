@@ -5,13 +5,13 @@ import { type Reply, unwrap } from "../app/reply.ts";
 import { checkAfterCall, checkEventSize, completeContext } from "../model/calls/call-schemas.ts";
 import type { Accepted, AfterCall, AfterEvent } from "../model/calls/calls.ts";
 import type { Failure } from "../model/errors.ts";
-import { hasSecretFields } from "../model/events/event-types.ts";
+import { fixedType } from "../model/events/catalog.ts";
+import { type Id, idText } from "../model/events/ids.ts";
 import {
   type EventSecrets,
-  pickSecretFields,
   REDACTED,
-  redactPayload,
   requestBodyOf,
+  splitSecrets,
   withRequestBody,
 } from "../model/events/secret-fields.ts";
 import { bodyTooLarge } from "../model/json/intake.ts";
@@ -28,20 +28,21 @@ function checkSizes(events: readonly IncomingEvent[], context: string): void {
   if (sizes.reduce((total, size) => total + size, contextBytes) > MAX_CALL_BYTES) throw bodyTooLarge();
 }
 
-async function idempotencyOf(env: Env, key: string, events: readonly AfterEvent[]): Promise<Idempotency> {
+async function idempotencyOf(env: Env, key: string, events: readonly AfterEvent<Id>[]): Promise<Idempotency> {
   const text = canonicalJson(events.map(({ type, payload, ordering_key }) => [type, payload, ordering_key]));
-  if (!events.some(({ type }) => hasSecretFields(type))) return { key, fingerprints: [await sha256Hex(text)] };
+  const hasSecrets = events.some(({ type }) => fixedType(type)?.secret_fields.length);
+  if (!hasSecrets) return { key, fingerprints: [await sha256Hex(text)] };
   return { key, fingerprints: await (await openVault(env)).fingerprints(text) };
 }
 
-/** Serialises the call and takes its secrets out, so that the app's object never sees one. */
-async function prepare(env: Env, app: string, call: AfterCall): Promise<IncomingCall> {
+/** Serialises the call and seals the secrets that are known without the app's configuration. */
+async function prepare(env: Env, app: string, call: AfterCall<Id>): Promise<IncomingCall> {
   const { events } = call;
   const context = completeContext(call.context, Date.now());
   const prepared: IncomingCall = {
     events: events.map(toIncoming),
     context: stringifyJson(context),
-    actorId: call.context?.user_id ?? null,
+    actorId: idText(call.context?.user_id) ?? null,
   };
   checkSizes(prepared.events, prepared.context);
   if (call.idempotency_key) prepared.idempotency = await idempotencyOf(env, call.idempotency_key, events);
@@ -51,14 +52,13 @@ async function prepare(env: Env, app: string, call: AfterCall): Promise<Incoming
     prepared.context = stringifyJson(withRequestBody(context, REDACTED));
     prepared.sealed = await (await openVault(env)).seal(app, { fields: {}, requestBody } satisfies EventSecrets);
   }
-  for (const [index, { type, payload }] of events.entries()) {
-    if (!hasSecretFields(type)) continue;
-    const secrets: EventSecrets = { fields: pickSecretFields(type, payload), requestBody };
+  for (const [index, event] of events.entries()) {
+    const type = fixedType(event.type);
+    const split = type && splitSecrets(type, event.payload);
+    if (!split) continue;
+    const secrets: EventSecrets = { fields: split.fields, requestBody };
     const sealed = await (await openVault(env)).seal(app, secrets);
-    Object.assign(prepared.events[index] as IncomingEvent, {
-      sealed,
-      payload: stringifyJson(redactPayload(type, payload)),
-    });
+    Object.assign(prepared.events[index] as IncomingEvent, { sealed, payload: stringifyJson(split.redacted) });
   }
   return prepared;
 }

@@ -1,6 +1,5 @@
-import type { EventContent } from "../model/delivery/stored-event.ts";
-import { hasSecretFields } from "../model/events/event-types.ts";
-import { type EventSecrets, withRequestBody } from "../model/events/secret-fields.ts";
+import { type EventContent, FLAGS } from "../model/delivery/stored-event.ts";
+import { type EventSecrets, hasSecretPayload, joinSecrets, withRequestBody } from "../model/events/secret-fields.ts";
 import { type JsonObject, parseJson, stringifyJson } from "../model/json/json.ts";
 import type { Env } from "../platform/env.ts";
 import { openVault } from "../platform/vault.ts";
@@ -13,14 +12,19 @@ export async function reveal(
   event: EventContent,
   format: Format,
 ): Promise<WireEvent & { secret: boolean }> {
-  if (event.sealed === null) return { ...event, secret: false };
-  const secret = hasSecretFields(event.type) || format.sendsRequestBody === true;
-  const secrets = secret ? await (await openVault(env)).open<EventSecrets>(app, event.sealed) : undefined;
+  const wiped = (event.flags & FLAGS.secretsWiped) !== 0;
+  if (event.sealed === null && !wiped) return { ...event, secret: false };
+  const sealed = wiped ? null : event.sealed;
+  const inPayload = hasSecretPayload(event);
+  if (inPayload && sealed === null) throw new Error("The event's secret fields have expired, so it cannot be sent");
+
+  const secret = sealed !== null && (inPayload || format.sendsRequestBody === true);
+  const secrets = secret ? await (await openVault(env)).open<EventSecrets>(app, sealed) : undefined;
   const requestBody = format.sendsRequestBody && secrets?.requestBody;
   return {
     ...event,
     secret,
-    payload: stringifyJson({ ...(parseJson(event.payload) as JsonObject), ...secrets?.fields }),
+    payload: stringifyJson(joinSecrets(parseJson(event.payload) as JsonObject, secrets?.fields ?? {})),
     context: stringifyJson(withRequestBody(parseJson(event.context) as JsonObject, requestBody)),
   };
 }

@@ -4,6 +4,7 @@ import { logRefusal, runAfter } from "../after/accept.ts";
 import { runBefore } from "../before/chain.ts";
 import type { AfterCall, AfterResult, BeforeCall, BeforeResult } from "../model/calls/calls.ts";
 import { ServiceError } from "../model/errors.ts";
+import type { Id } from "../model/events/ids.ts";
 import { isJsonObject } from "../model/json/json.ts";
 import { ID_PATTERN } from "../model/limits.ts";
 import { idSchema, validate } from "../model/values/validation.ts";
@@ -33,7 +34,7 @@ function admit(input: unknown, props: unknown): { app: string; call: unknown } {
  */
 export class Webhooks extends WorkerEntrypoint<Env> {
   /** Asks the app's handlers whether an operation may commit. */
-  async before(input: BeforeCall & { app: string }): Promise<BeforeResult> {
+  async before(input: BeforeCall<Id> & { app: string }): Promise<BeforeResult> {
     try {
       const { app, call } = admit(input, this.ctx.props);
       return await runBefore(this.env, this.ctx, app, call);
@@ -43,7 +44,7 @@ export class Webhooks extends WorkerEntrypoint<Env> {
   }
 
   /** Stores the events of one committed operation, to be delivered. */
-  async after(input: AfterCall & { app: string }): Promise<AfterResult> {
+  async after(input: AfterCall<Id> & { app: string }): Promise<AfterResult> {
     try {
       const { app, call } = admit(input, this.ctx.props);
       return { ok: true, ...(await runAfter(this.env, app, call)) };

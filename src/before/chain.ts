@@ -1,109 +1,125 @@
-import { callApp, repeatable } from "../app/client.ts";
 import type { BeforeHandler, BeforePlan } from "../app/intake/plan-before.ts";
 import type { BeforeSample } from "../app/monitoring/before-results.ts";
-import { checkBeforeCall, checkEventSize, completeContext, wrongCall } from "../model/calls/call-schemas.ts";
+import type { DecisionStep } from "../model/admin/decision-views.ts";
+import type { Allowance } from "../model/calls/answers.ts";
+import {
+  checkBeforeCall,
+  checkEventSize,
+  checkPayload,
+  checkPhase,
+  completeContext,
+} from "../model/calls/call-schemas.ts";
 import type { BeforeResult, Denial } from "../model/calls/calls.ts";
-import { type Failure, ServiceError } from "../model/errors.ts";
+import { Consent } from "../model/calls/consent.ts";
+import type { Failure } from "../model/errors.ts";
 import { newEventId } from "../model/events/event-id.ts";
-import { isBeforeType } from "../model/events/event-types.ts";
-import { applyMutations, type Mutations, withDerivedVerification } from "../model/events/mutations.ts";
+import { matchesFilter } from "../model/events/filter.ts";
+import { mutatedPaths } from "../model/events/mutations.ts";
+import { REDACTED, redactPayload, withoutSecrets, withRequestBody } from "../model/events/secret-fields.ts";
 import { stringifyJson } from "../model/json/json.ts";
-import { MAX_EVENT_BYTES, MAX_JSON_DEPTH } from "../model/limits.ts";
 import { byteLength } from "../model/values/bytes.ts";
 import type { Background, Env } from "../platform/env.ts";
 import { toFailure } from "../platform/failures.ts";
 import { log } from "../platform/log.ts";
-import { ask, eventBytes, type Miss, type Question, type Reply } from "./ask.ts";
-import { reportSamples } from "./samples.ts";
-
-function denied(reasons: Denial[], { errorFormat }: BeforePlan): Failure {
-  if (errorFormat === "authgear") {
-    return new ServiceError("WebHookDisallowed", "The operation was denied by a webhook handler.", {
-      reasons,
-    }).toFailure();
-  }
-  // Skygear's own words, since its clients have no `reason` to go by.
-  const message = "Operation is disallowed by web-hook";
-  return { ok: false, status: 403, error: { name: "WebHookError", code: 10000, message, info: { errors: reasons } } };
-}
-
-function missed({ kind, cause }: Miss, handler: string): Failure {
-  const message = `The handler "${handler}" failed: ${cause}`;
-  if (kind === "timeout") return new ServiceError("WebHookTimeout", message, { handler }).toFailure();
-  return new ServiceError("WebHookFailed", message, { handler, cause }).toFailure();
-}
-
-function levelsOf(value: unknown): number {
-  if (typeof value !== "object" || value === null) return 0;
-  return 1 + Object.values(value).reduce((deepest: number, member) => Math.max(deepest, levelsOf(member)), 0);
-}
-
-/** Past a limit the operation would commit, and its AFTER event then be refused. */
-function limitPassed(mutated: Question, mutations: Mutations): string | undefined {
-  if (eventBytes(mutated) > MAX_EVENT_BYTES) return "256 KiB";
-  const laterCall = { events: [{ payload: { user: mutations } }] };
-  return levelsOf(laterCall) > MAX_JSON_DEPTH ? `${MAX_JSON_DEPTH} levels` : undefined;
-}
+import { ask, type Miss, type Question } from "./ask.ts";
+import { fetchPlan } from "./plan.ts";
+import { denied, missed } from "./refusals.ts";
+import { reportBefore } from "./report.ts";
 
 /** Asks the handlers of one BEFORE event in order, and keeps what they have said so far. */
 class Chain {
+  readonly steps: DecisionStep[] = [];
   readonly samples: BeforeSample[] = [];
+  readonly denials: Denial[] = [];
   readonly #env: Env;
   readonly #plan: BeforePlan;
-  readonly #denials: Denial[] = [];
+  readonly #consent: Consent;
   #question: Question;
-  #mutations: Mutations = {};
 
   constructor(env: Env, plan: BeforePlan, question: Question) {
     this.#env = env;
     this.#plan = plan;
     this.#question = question;
+    this.#consent = new Consent(
+      plan.eventType,
+      question.payload,
+      plan.verifyCriteria,
+      byteLength(question.contextJson),
+    );
   }
 
-  async run(): Promise<BeforeResult> {
-    const deadline = Date.now() + this.#plan.totalTimeoutMs;
+  async run(deadline: number): Promise<BeforeResult> {
+    const { handlers, stopOnDeny, eventType } = this.#plan;
     let failure: Failure | undefined;
-    for (const handler of this.#plan.handlers) {
-      failure = await this.#consult(handler, deadline).catch((error: unknown) => toFailure(error, this.#question.app));
-      if (failure || (this.#plan.stopOnDeny && this.#denials.length > 0)) break;
+    for (const handler of handlers) {
+      if (!this.#passesFilter(handler)) continue;
+      failure = await this.#consult(handler, deadline);
+      if (failure || (this.denials.length > 0 && (stopOnDeny || eventType.stopsOnDeny))) break;
     }
-    if (this.#denials.length > 0) return denied(this.#denials, this.#plan);
-    return (
-      failure ?? { ok: true, is_allowed: true, payload: this.#question.payload, mutations: { ...this.#mutations } }
-    );
+    if (this.denials.length > 0) return denied(this.denials, this.#plan);
+    return failure ?? { ok: true, ...this.#consent.result };
+  }
+
+  #passesFilter({ filter }: BeforeHandler): boolean {
+    if (!filter) return true;
+    const { type, eventType, payload, context } = this.#question;
+    const shown = { payload: redactPayload(eventType, payload), context: withRequestBody(context, REDACTED) };
+    return matchesFilter(filter, { type, ...shown });
   }
 
   /** Gives the failure that ends the chain, if there is one. */
   async #consult(handler: BeforeHandler, deadline: number): Promise<Failure | undefined> {
+    const { app, id, type, eventType } = this.#question;
     const startedAt = Date.now();
-    const answered = await ask(this.#env, handler, this.#question, deadline);
-    const reply = answered.kind === "allow" ? (this.#mutate(answered.mutations) ?? answered) : answered;
-    const sample = { handler: handler.key, durationMs: Math.max(0, Date.now() - startedAt) };
-    if (reply.kind === "deny") this.#denials.push(reply.denial);
-    if (reply.kind === "allow" || reply.kind === "deny") {
-      this.samples.push({ ...sample, counter: reply.kind === "allow" ? "allowed" : "denied" });
+    const step = (outcome: DecisionStep["outcome"], details: Partial<DecisionStep>): number => {
+      const duration_ms = Math.max(0, Date.now() - startedAt);
+      const blank = { status_code: null, duration_ms, reason: null, error: null, mutated: [] };
+      this.steps.push({ handler: handler.id, outcome, ...blank, ...details });
+      return duration_ms;
+    };
+    const answered = await ask(this.#env, handler, this.#question, deadline).catch((error) => toFailure(error, app));
+    if ("error" in answered) {
+      // Our own fault: it explains the decision, but says nothing of the handler's health.
+      step("failed", { error: answered.error.message });
+      return answered;
+    }
+
+    const status_code = answered.status ?? null;
+    const reply = answered.kind === "allow" ? (this.#adopt(answered, handler) ?? answered) : answered;
+    if (reply.kind === "allow") {
+      const durationMs = step("allowed", { status_code, mutated: mutatedPaths(eventType, reply.mutations) });
+      this.samples.push({ handler: handler.key, counter: "allowed", durationMs });
+      return undefined;
+    }
+    if (reply.kind === "deny") {
+      this.denials.push(reply.denial);
+      const durationMs = step("denied", { status_code, reason: reply.maskedReason || null });
+      this.samples.push({ handler: handler.key, counter: "denied", durationMs });
       return undefined;
     }
 
-    const { app, id, type } = this.#question;
+    const { cause } = reply;
     const skip = handler.skipOnFailure && !reply.final;
-    this.samples.push({ ...sample, counter: "before_failed", cause: reply.cause });
-    const fields = { app, event_id: id, type, handler: handler.id, cause: reply.cause };
-    log(skip ? "before_handler_skipped" : "before_handler_failed", fields);
+    const durationMs = step(skip ? "skipped" : "failed", { status_code, error: cause });
+    this.samples.push({ handler: handler.key, counter: "before_failed", durationMs, cause });
+    log(skip ? "before_handler_skipped" : "before_handler_failed", {
+      app,
+      event_id: id,
+      type,
+      handler: handler.id,
+      cause,
+    });
     return skip ? undefined : missed(reply, handler.id);
   }
 
-  /** Gives a miss if the mutations cannot be applied. */
-  #mutate(asked: Mutations): Reply | undefined {
-    if (Object.keys(asked).length === 0) return undefined;
-    const mutations = withDerivedVerification(asked, this.#plan.verifyCriteria);
-    const payload = applyMutations(this.#question.type, this.#question.payload, mutations);
-    const question = { ...this.#question, payload, payloadJson: stringifyJson(payload) };
-    const limit = limitPassed(question, mutations);
-    if (limit)
-      return { kind: "failed", cause: `its mutations take the event over the limit of ${limit}`, final: false };
-    this.#question = question;
-    this.#mutations = { ...this.#mutations, ...mutations };
+  /** Gives a miss if the answer cannot be applied. */
+  #adopt(allowance: Allowance, handler: BeforeHandler): Miss | undefined {
+    const cause = this.#consent.add(allowance, handler.id);
+    if (cause) return { kind: "failed", cause, final: false };
+    const { payload } = this.#consent.result;
+    if (payload !== this.#question.payload) {
+      this.#question = { ...this.#question, payload, payloadJson: stringifyJson(payload) };
+    }
     return undefined;
   }
 }
@@ -116,26 +132,27 @@ export async function runBefore(
   input: unknown,
   keyHash?: string,
 ): Promise<BeforeResult> {
-  const { type, payload, context: given } = checkBeforeCall(input);
-  const context = completeContext(given, Date.now());
-  const payloadJson = stringifyJson(payload);
+  const calledAt = Date.now();
+  const call = checkBeforeCall(input);
+  const { type } = call;
+  const context = completeContext(call.context, calledAt);
+  const givenJson = stringifyJson(call.payload);
   const contextJson = stringifyJson(context);
-  checkEventSize(payloadJson, byteLength(contextJson), "payload");
+  checkEventSize(givenJson, byteLength(contextJson), "payload");
 
-  const plan = await repeatable(() => callApp(env, app, "planBefore", type, keyHash));
-  if (!isBeforeType(type)) throw wrongCall(type, "type");
-  const { seq } = plan;
-  const chain = new Chain(env, plan, {
-    app,
-    id: newEventId(seq),
-    seq,
-    type,
-    payload,
-    payloadJson,
-    context,
-    contextJson,
-  });
-  const result = await chain.run();
-  reportSamples(env, ctx, app, chain.samples);
+  const plan = await fetchPlan(env, ctx, app, type, keyHash);
+  const { seq, eventType } = plan;
+  checkPhase(eventType, "before", "type");
+  const payload = eventType.fixed ? call.payload : checkPayload(eventType, call.payload, ["payload"]);
+  const payloadJson = payload === call.payload ? givenJson : stringifyJson(payload);
+
+  const startedAt = Date.now();
+  const event = { id: newEventId(seq), seq, type, payload, context };
+  const chain = new Chain(env, plan, { ...event, app, eventType, payloadJson, contextJson });
+  const result = await chain.run(calledAt + plan.totalTimeoutMs);
+  const { steps, samples, denials } = chain;
+  const outcome = result.ok ? "allowed" : denials.length > 0 ? "denied" : "failed";
+  const recorded = { ...event, payload: withoutSecrets(eventType, payload) };
+  reportBefore(env, ctx, app, { event: recorded, startedAt, outcome, steps, samples, log: plan.log });
   return result;
 }

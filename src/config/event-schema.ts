@@ -14,10 +14,20 @@ const pathSchema = z
   .refine((path) => !path.split(".").includes("__proto__"), "must not name __proto__");
 
 const objectSchema = z.strictObject({
-  name: nameSchema,
-  blocking: z.boolean().nullish(),
-  mutable: z.array(pathSchema).max(50).nullish(),
-  secret_fields: z.array(pathSchema).max(50).nullish(),
+  name: nameSchema.describe("It takes the place of a built-in type of this name, except those of the first release"),
+  blocking: z.boolean().nullish().describe("Sent with `before()`. By default, whether the name starts with `before_`"),
+  mutable: z
+    .array(pathSchema)
+    .max(50)
+    .nullish()
+    .describe(
+      "Dotted paths in the payload that handlers may replace. By default the user's fields for `before_*`, else none",
+    ),
+  secret_fields: z
+    .array(pathSchema)
+    .max(50)
+    .nullish()
+    .describe("Dotted paths in the payload that are stored encrypted. Only handlers that name the type get it"),
 });
 
 /** A union's own error would not say which field is wrong. */

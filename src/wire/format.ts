@@ -1,6 +1,5 @@
-import type { Denial } from "../model/calls/calls.ts";
+import type { Verdict } from "../model/calls/answers.ts";
 import type { EventType } from "../model/events/declaration.ts";
-import type { Mutations } from "../model/events/mutations.ts";
 import type { JsonObject } from "../model/json/json.ts";
 
 /** An event ready to be written out. `payload` and `context` are JSON text, so most formats need not parse them. */
@@ -16,7 +15,7 @@ export interface WireEvent {
 
 /** What a BEFORE handler was asked. */
 export interface Sent {
-  eventType?: EventType;
+  eventType: EventType;
   payload: JsonObject;
   context: JsonObject;
 }
@@ -27,23 +26,21 @@ export interface BeforeAnswer {
   json(): unknown;
 }
 
-export type Verdict =
-  | { kind: "allow"; mutations: Mutations }
-  | { kind: "deny"; denial: Denial }
-  | { kind: "failed"; cause: string; final?: boolean };
+export type { Verdict };
 
 /** How a format's handlers answer BEFORE events. */
 export interface BeforeProtocol {
   /** May throw a `ServiceError`, whose message becomes the cause of a failed delivery. */
   judge(answer: BeforeAnswer, sent: Sent): Verdict;
-  /** Whether an answer that could not be judged was meant as a denial, in a way of this format's own. */
+  /** Whether an answer that could not be judged was meant to stop or restrict the operation. */
   meansNo?(status: number, text: string): boolean;
   /** The waits before each further try, given the first answer. None if it is final. */
   retryWaitsMs?(status: number, retryAfterMs: number | undefined): number[];
 }
 
 export interface Format {
-  signatureHeader: string;
+  /** For the hex HMAC of the body. Absent in a format with the Standard Webhooks signature alone. */
+  signatureHeader?: string;
   body(event: WireEvent): string;
   /** The Standard Webhooks headers go out a second time, with this in place of `webhook`. */
   aliasPrefix?: string;

@@ -69,6 +69,8 @@ describe("answers", () => {
     ["UTF-16", base64('\ufeff{"is_allowed":true}', "utf16le")],
     ["extra keys", { json: { is_allowed: true, reason: "", data: { is_allowed: false } } }],
     ["null mutations", allow(null)],
+    ["PHP's empty mutations", allow([])],
+    ["Go's unset mutations", allow({ metadata: null, verify_info: null, is_verified: null, is_disabled: null })],
     ["exactly 256 KiB", { body: '{"is_allowed":true}'.padEnd(256 * 1024) }],
   ])("%s allows", async (_, reply) => {
     expect(await (await chain([reply])).signUp()).toEqual({ ok: true, is_allowed: true, payload, mutations: {} });
@@ -76,7 +78,6 @@ describe("answers", () => {
 
   test.each([
     ["a 500", { ...allow(), status: 500 }, "status 500"],
-    ["a denial with a 403", { ...deny("no"), status: 403 }, "status 403"],
     ["an empty body", { status: 204 }, "empty body"],
     ["text", { body: "OK" }, "not valid JSON"],
     ["a bare true", { json: true }, "not an object"],
@@ -85,8 +86,8 @@ describe("answers", () => {
     ["a mutation of an unknown field", allow({ id: "other" }), "mutations.id"],
     ["a mutation of __proto__", { body: '{"is_allowed":true,"mutations":{"__proto__":{"a":1}}}' }, "__proto__"],
     ["a flag of the wrong type", allow({ is_disabled: "yes" }), "mutations.is_disabled"],
-    ["metadata that is a list", allow({ metadata: [] }), "mutations.metadata"],
-    ["metadata that is null", allow({ metadata: null }), "mutations.metadata"],
+    ["metadata that is a list", allow({ metadata: [1] }), "mutations.metadata"],
+    ["mutations that are a list", allow([{ is_disabled: true }]), "mutations: must be an object"],
     ["a broken connection", { drop: true }, "network error"],
     ["a byte over 256 KiB", { body: '{"is_allowed":true}'.padEnd(256 * 1024 + 1) }, "256 KiB"],
     ["no end", { endless: true }, "256 KiB"],
@@ -120,6 +121,7 @@ describe("answers", () => {
   });
 
   test.each([
+    ["status 403", { ...deny("no"), status: 403 }],
     ["no reason", { json: { is_allowed: false } }],
     ["an empty reason", deny("")],
     ["a reason that is not text", deny({ a: 1 })],

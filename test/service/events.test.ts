@@ -56,10 +56,10 @@ describe("the catalogue", () => {
   });
 
   test.each([
-    ["user_update", ["update-metadata", "update-identity", "verification", "administrative"]],
-    ["password_update", ["change-password", "reset-password", "administrative"]],
-    ["session_create", ["signup", "login"]],
-    ["session_delete", ["logout"]],
+    ["user_update", ["update-metadata", "update_metadata", "update-identity", "verification", "administrative"]],
+    ["password_update", ["change-password", "change_password", "reset-password", "administrative"]],
+    ["session_create", ["signup", "login", "promote"]],
+    ["session_delete", ["logout", "revoke"]],
   ])("%s takes its reasons, and lists them when given another", async (name, reasons) => {
     const { send } = await subscribed(["user_sync"]);
     const withReason = (reason) => send(`before_${name}`, { ...OPERATIONS[name], reason });
@@ -72,7 +72,7 @@ describe("the catalogue", () => {
     await send("before_login", { user: "not an object" });
     await send("org.created", {});
     expect((await bodies(2)).map(({ type }) => type)).toEqual(["before_login", "org.created"]);
-    expectRefusal(await send("org.created", []), 400, "InvalidInput", "must be an object");
+    expectRefusal(await send("org.created", [1]), 400, "InvalidInput", "must be an object");
     expectRefusal(await send("org.create", {}), 400, "UnknownEventType", '"org.created"');
     expectRefusal(await send("before_logn", {}), 400, "UnknownEventType", '"before_login"');
     expectRefusal(await send("constructor", {}), 400, "UnknownEventType");
@@ -99,7 +99,7 @@ describe("context", () => {
   test.each([
     [{ timestamp: 1_700_000_000_000 }, "not milliseconds"],
     [{ timestamp: "2024-01-01" }, "context.timestamp"],
-    [{ user_id: 7 }, "context.user_id: must be text"],
+    [{ user_id: 7.5 }, "context.user_id: must be text or a whole number"],
   ])("%j is refused", async (context, text) => {
     const { send } = await subscribed(["*"]);
     expectRefusal(await send("user_sync", NOTICES.user_sync, context), 400, "InvalidInput", text);
@@ -165,16 +165,16 @@ describe("values pass through untouched", () => {
   });
 
   test.each([
-    ["9007199254740993e0", "9007199254740993"],
-    ["-1.2345678901234567891E+20", "-123456789012345678910"],
-    ["90071992547409930000e-4", "9007199254740993"],
-    ["9007199254740993.00", "9007199254740993"],
-    ["1.2345678901234568e+30", "1.2345678901234568e+30"],
-    ["0.30000000000000004", "0.30000000000000004"],
-  ])("the number %s keeps its digits", async (written, read) => {
+    "9007199254740993e0",
+    "-1.2345678901234567891E+20",
+    "90071992547409930000e-4",
+    "9007199254740993.00",
+    "1.2345678901234568e+30",
+    "0.30000000000000004",
+  ])("the number %s comes back as it was written", async (written) => {
     const app = await createApp({ event_types: ["before_note"] });
     const answer = await app.api("POST", "/before", `{"type":"before_note","payload":{"n":${written}}}`);
-    expect(answer.text).toContain(`{"n":${read}}`);
+    expect(answer.text).toContain(`{"n":${written}}`);
   });
 
   test("over RPC a big integer is a BigInt both ways, and a Date becomes text", async () => {

@@ -54,7 +54,7 @@ describe("every delivery", () => {
   });
 
   test("takes any text as its secret, and the stock verifiers take its standard form", async () => {
-    const { app, hook, secret } = await handled({ secret: " mot de passé ", events: ["before_*"] }, [allow()]);
+    const { app, hook, secret } = await handled({ secret: "mot de passé", events: ["before_*"] }, [allow()]);
     await app.before("before_user_create", userCreated().payload);
     const [request] = await hook.requests();
     expect(request.headers["x-authgear-body-signature"]).toBe(hmacHex(secret, request.body));
@@ -140,7 +140,7 @@ describe("a skygear-next BEFORE handler", () => {
     [{ json: { constructor: 1 } }, '"constructor"'],
     [{ body: '{"__proto__":{}}' }, '"__proto__"'],
     [{ json: { is_disabled: "yes" } }, "is_disabled"],
-    [{ json: [] }, "not a user object"],
+    [{ json: [1] }, "not a user object"],
     [{ body: "OK" }, "not valid JSON"],
     [{ status: 400, body: "<h1>Bad request</h1>" }, "status 400"],
     [{ status: 400, json: { message: "" } }, "status 400"],

@@ -2,12 +2,23 @@ import * as z from "zod";
 import { logRefusal, runAfter } from "../../after/accept.ts";
 import { runBefore } from "../../before/chain.ts";
 import { afterCallSchema, beforeCallSchema } from "../../model/calls/call-schemas.ts";
+import { demandSchemas } from "../../model/calls/demands.ts";
 import { invalid } from "../../model/errors.ts";
 import { anyObject, mutableFields } from "../../model/events/payloads.ts";
 import { isJsonObject } from "../../model/json/json.ts";
 import type { Bearer } from "../auth.ts";
 import { failureResponse } from "../response.ts";
 import { type Api, addRoute, appParams } from "../route.ts";
+
+const allowedView = z.object({
+  is_allowed: z.literal(true),
+  payload: anyObject.describe("With the mutations applied"),
+  mutations: z
+    .looseObject(mutableFields)
+    .describe("What the caller saves: the user's fields, or the values at the type's `mutable` paths, nested"),
+  ...z.object(demandSchemas).partial().shape,
+  warnings: z.array(z.string()).optional().describe("Parts of answers that this type does not take. Absent if none"),
+});
 
 function keyHashOf(bearer: Bearer | undefined): string | undefined {
   return bearer?.admin === false ? bearer.keyHash : undefined;
@@ -31,11 +42,12 @@ export function addCallRoutes(api: Api): void {
     params: appParams,
     body: beforeCallSchema,
     badBody: "handler",
-    answer: z.object({ is_allowed: z.literal(true), payload: anyObject, mutations: z.object(mutableFields) }),
+    answer: allowedView,
     async handle({ env, ctx, params, body, bearer }) {
       const result = await runBefore(env, ctx, params.app, body, keyHashOf(bearer));
       if (!result.ok) return failureResponse(result);
-      return { is_allowed: result.is_allowed, payload: result.payload, mutations: result.mutations };
+      const { ok: _ok, ...allowed } = result;
+      return allowed;
     },
   });
 

@@ -1,42 +1,52 @@
-import { toTarget } from "../../config/app-config.ts";
+import { type Settings, toTarget } from "../../config/app-config.ts";
+import { checkPhase } from "../../model/calls/call-schemas.ts";
+import type { EventType } from "../../model/events/declaration.ts";
 import type { VerifyCriteria } from "../../model/events/mutations.ts";
-import type { Target } from "../../platform/targets.ts";
+import { type Target, withOpenUrl } from "../../platform/targets.ts";
 import type { AppInstance } from "../instance.ts";
 import { authorize } from "./authorize.ts";
 
 export interface BeforeHandler extends Target {
   key: string;
+  filter?: string | null;
   skipOnFailure: boolean;
 }
 
 export interface BeforePlan {
   seq: number;
+  eventType: EventType;
   handlers: BeforeHandler[];
   totalTimeoutMs: number;
   stopOnDeny: boolean;
+  log?: Settings["before"]["log"];
   verifyCriteria: VerifyCriteria;
   errorFormat: "authgear" | "skygear";
 }
 
 /** All that `before()` needs. It reads memory, and writes only when a block of `seq` runs out. */
-export function planBefore(instance: AppInstance, type: string, keyHash?: string): BeforePlan {
+export async function planBefore(instance: AppInstance, type: string, keyHash?: string): Promise<BeforePlan> {
   authorize(instance, keyHash);
   const { config, sequence } = instance.state;
   const app = config.current;
+  const eventType = config.type(type, "type");
+  checkPhase(eventType, "before", "type");
   const { before, verify_criteria, error_format } = app.settings;
   const handlers = config
-    .subscribers(config.type(type, "type"))
+    .subscribers(eventType)
     .filter(({ enabled }) => enabled)
     .map((handler) => ({
       ...toTarget(app, handler, "before"),
       key: handler.key,
+      filter: handler.filter,
       skipOnFailure: handler.on_failure === "allow",
     }));
   return {
     seq: handlers.length > 0 ? sequence.next() : 0,
-    handlers,
+    eventType,
+    handlers: await Promise.all(handlers.map((handler) => withOpenUrl(instance.env, app.id, handler))),
     totalTimeoutMs: Math.round(before.total_timeout_seconds * 1000),
     stopOnDeny: before.stop_on_deny,
+    log: before.log,
     verifyCriteria: verify_criteria,
     errorFormat: error_format,
   };

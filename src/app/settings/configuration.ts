@@ -6,8 +6,9 @@ import { ServiceError } from "../../model/errors.ts";
 import { type Declaring, findType, ownType, subscribesTo, typesOf } from "../../model/events/catalog.ts";
 import type { EventType } from "../../model/events/declaration.ts";
 import type { AlertType } from "../../model/events/families/alerts.ts";
+import { matchesFilter } from "../../model/events/filter.ts";
 import { hasSecretPayload } from "../../model/events/secret-fields.ts";
-import type { JsonObject } from "../../model/json/json.ts";
+import { type JsonObject, parseJson } from "../../model/json/json.ts";
 import type { ArchiveAddress } from "../../store/keys.ts";
 import { Records, type Storage } from "../storage/storage.ts";
 
@@ -61,9 +62,15 @@ export class Configuration {
     return this.find()?.handlers.find((handler) => handler.key === key);
   }
 
+  findType(name: string): EventType | undefined {
+    const type = this.#types.get(name) ?? findType(this.current.settings, name);
+    if (type) this.#types.set(name, type);
+    return type;
+  }
+
   /** Throws for an unknown type, naming the field `path`. */
   type(name: string, path: string): EventType {
-    const type = this.#findType(name);
+    const type = this.findType(name);
     if (type) return type;
     const known = typesOf(this.current.settings).filter(({ reservedPattern }) => !reservedPattern);
     throw unknownType(name, known, path);
@@ -78,15 +85,16 @@ export class Configuration {
   }
 
   /** The recipients of an alert. It has none in an app that has declared the name for an event of its own. */
-  alertSubscribers(name: AlertType, _payload: JsonObject, _context: JsonObject): Handler[] {
+  alertSubscribers(name: AlertType, payload: JsonObject, context: JsonObject): Handler[] {
     const type = this.type(name, "type");
-    return type.family === "alerts" ? this.subscribers(type) : [];
+    const handlers = type.family === "alerts" ? this.subscribers(type) : [];
+    return handlers.filter(({ filter }) => matchesFilter(filter, { type: name, payload, context }));
   }
 
   /** Whether a handler's `events` cover stored events of a type, by the declarations in force or by `next`. */
   subscribes(handler: Pick<Handler, "events">, name: string, next?: Declaring): boolean {
     // A stored event outlives its declaration.
-    const type = (next ? findType(next, name) : this.#findType(name)) ?? ownType(name);
+    const type = (next ? findType(next, name) : this.findType(name)) ?? ownType(name);
     return !type.blocking && subscribesTo(handler, type);
   }
 
@@ -97,17 +105,13 @@ export class Configuration {
 
   /** Whether an event was stored with secrets, or its type has secret fields now. No copies of it are sent. */
   isSecret(event: Pick<EventState, "type" | "flags">): boolean {
-    return hasSecretPayload(event) || Boolean(this.#findType(event.type)?.secret_fields.length);
+    return hasSecretPayload(event) || Boolean(this.findType(event.type)?.secret_fields.length);
   }
 
   /** Whether the handler's `filter` lets a stored event through, for a replay. */
-  passesFilter(_handler: Handler, _event: StoredEvent): boolean {
-    return true;
-  }
-
-  #findType(name: string): EventType | undefined {
-    const type = this.#types.get(name) ?? findType(this.current.settings, name);
-    if (type) this.#types.set(name, type);
-    return type;
+  passesFilter({ filter }: Handler, event: Pick<StoredEvent, "type" | "payload" | "context">): boolean {
+    if (!filter) return true;
+    const [payload, context] = [parseJson(event.payload) as JsonObject, parseJson(event.context) as JsonObject];
+    return matchesFilter(filter, { type: event.type, payload, context });
   }
 }

@@ -1,19 +1,27 @@
 import { toTarget } from "../../config/app-config.ts";
+import { formatProblem } from "../../config/event-rules.ts";
 import { findHandler } from "../../config/revise.ts";
 import { invalid } from "../../model/errors.ts";
-import { isBeforeType, knownTypes, subscribes } from "../../model/events/event-types.ts";
-import type { Target } from "../../platform/targets.ts";
-import { FORMATS } from "../../wire/formats/index.ts";
+import { subscribedTypes } from "../../model/events/catalog.ts";
+import type { EventType } from "../../model/events/declaration.ts";
+import { type Target, withOpenUrl } from "../../platform/targets.ts";
 import type { AppInstance } from "../instance.ts";
 
+export interface TestPlan {
+  target: Target;
+  type: string;
+  /** Absent from an object that still runs release 1. */
+  eventType?: EventType;
+}
+
 /** Without a type, the first that the handler subscribes to. */
-export function planTest({ state }: AppInstance, id: string, wanted?: string): { target: Target; type: string } {
+export async function planTest({ state, env }: AppInstance, id: string, wanted?: string): Promise<TestPlan> {
   const app = state.config.current;
   const handler = findHandler(app.handlers, id);
-  const type = wanted ?? (knownTypes(app.settings).find((known) => subscribes(handler, known)) as string);
-  state.config.type(type, "type");
-  if (isBeforeType(type) && !FORMATS[handler.format].before) {
-    throw invalid("InvalidInput", [{ path: "type", message: `the ${handler.format} format has no BEFORE events` }]);
-  }
-  return { target: toTarget(app, handler, isBeforeType(type) ? "before" : "after"), type };
+  const type = wanted ?? (subscribedTypes(app.settings, handler)[0] as EventType).name;
+  const eventType = state.config.type(type, "type");
+  const message = formatProblem(handler.format, eventType);
+  if (message) throw invalid("InvalidInput", [{ path: "type", message }]);
+  const target = toTarget(app, handler, eventType.blocking ? "before" : "after");
+  return { target: await withOpenUrl(env, app.id, target), type, eventType };
 }

@@ -2,27 +2,35 @@ import * as z from "zod";
 import { invalid, ServiceError } from "../errors.ts";
 import { fixedType } from "../events/catalog.ts";
 import type { EventType } from "../events/declaration.ts";
-import { isBeforeType } from "../events/event-types.ts";
-import { anyObject, payloadSchemaOf } from "../events/payloads.ts";
+import { type Id, idText } from "../events/ids.ts";
+import { MUTABLE_FIELDS } from "../events/mutations.ts";
+import { anyId, anyObject, payloadSchemaOf } from "../events/payloads.ts";
 import { checkJson } from "../json/intake.ts";
 import { isJsonObject, type JsonObject } from "../json/json.ts";
 import { MAX_CALL_EVENTS, MAX_EVENT_BYTES } from "../limits.ts";
 import { byteLength } from "../values/bytes.ts";
-import { nearest, validate } from "../values/validation.ts";
+import { nearest } from "../values/validation.ts";
 import type { AfterCall, BeforeCall, CallContext } from "./calls.ts";
+import { validateMended, withoutNulls } from "./empty-values.ts";
 
 export const MAX_KEY_LENGTH = 512;
 /** The year 5138 in seconds, and 1973 in milliseconds. */
 const MAX_TIMESTAMP = 1e11;
 
-const contextSchema = z.looseObject({
-  timestamp: z.int().min(0).max(MAX_TIMESTAMP, "must be Unix seconds, not milliseconds").nullish(),
-  request_id: z.string().nullish(),
-  user_id: z.string().nullish(),
-  identity_id: z.string().nullish(),
-});
+const contextSchema = z
+  .object({
+    timestamp: z.int().min(0).max(MAX_TIMESTAMP, "must be Unix seconds, not milliseconds").nullish(),
+    request_id: anyId.nullish(),
+    user_id: anyId.nullish(),
+    identity_id: anyId.nullish(),
+  })
+  .meta({ additionalProperties: true });
 
 const keySchema = z.string().min(1).max(MAX_KEY_LENGTH).nullish();
+const orderingKeySchema = anyId
+  .refine((key) => idText(key) !== "", "must have at least 1 character")
+  .refine((key) => String(key).length <= MAX_KEY_LENGTH, `must have at most ${MAX_KEY_LENGTH} characters`)
+  .meta({ type: ["string", "integer"], minLength: 1, maxLength: MAX_KEY_LENGTH });
 const eventFields = { type: z.string().min(1).max(128), payload: anyObject };
 
 // Compiled here, because a Worker may generate code only while it starts.
@@ -31,7 +39,7 @@ export const beforeCallSchema = z.compile(z.strictObject({ ...eventFields, conte
 export const afterCallSchema = z.compile(
   z.strictObject({
     events: z
-      .array(z.strictObject({ ...eventFields, ordering_key: keySchema }))
+      .array(z.strictObject({ ...eventFields, ordering_key: orderingKeySchema.nullish() }))
       .min(1)
       .max(MAX_CALL_EVENTS),
     context: contextSchema.nullish(),
@@ -39,41 +47,49 @@ export const afterCallSchema = z.compile(
   }),
 );
 
-/** For a type that was sent with the other of the two calls. */
-export function wrongCall(type: string, path: string): ServiceError {
-  const message = isBeforeType(type)
-    ? `${JSON.stringify(type)} is a BEFORE type; send it with before(), or POST it to /before`
-    : `${JSON.stringify(type)} is an AFTER type; send it with after(), or POST it to /events`;
-  return invalid("InvalidInput", [{ path, message }]);
+/** Refuses a type that was sent with the other of the two calls, or that is the service's own. */
+export function checkPhase(type: EventType, phase: "before" | "after", path: string): void {
+  const refuse = (why: string): never => {
+    throw invalid("InvalidInput", [{ path, message: `${JSON.stringify(type.name)} is ${why}` }]);
+  };
+  if (type.reservedPattern) refuse("published by the service itself; a caller cannot send it");
+  if (type.blocking && phase === "after") refuse("a BEFORE type; send it with before(), or POST it to /before");
+  if (!type.blocking && phase === "before") refuse("an AFTER type; send it with after(), or POST it to /events");
 }
 
-/** The type is checked later, against the app's configuration, so that a misspelt one gets a suggestion. */
-export function checkBeforeCall(input: unknown): BeforeCall {
+/** Gives the payload as handlers get it: the caller's own object, unless an empty value had to be rewritten. */
+export function checkPayload(type: EventType, payload: JsonObject, path: readonly PropertyKey[]): JsonObject {
+  const given = type.changesBesideUser ? withoutNulls(payload, MUTABLE_FIELDS) : payload;
+  return validateMended(payloadSchemaOf(type), given, path) as JsonObject;
+}
+
+/** Only a fixed type can be checked here. What any other name means is up to the app's configuration. */
+export function checkBeforeCall(input: unknown): BeforeCall<Id> {
   checkJson(input);
-  validate(beforeCallSchema, input);
-  const call = input as BeforeCall;
-  const fixed = fixedType(call.type);
-  if (fixed?.blocking) validate(payloadSchemaOf(fixed), call.payload, "InvalidInput", ["payload"]);
-  return call;
+  const call = validateMended(beforeCallSchema, input) as BeforeCall<Id>;
+  const type = fixedType(call.type);
+  if (!type) return call;
+  checkPhase(type, "before", "type");
+  return { ...call, payload: checkPayload(type, call.payload, ["payload"]) };
 }
 
-export function checkAfterCall(input: unknown): AfterCall {
+export function checkAfterCall(input: unknown): AfterCall<Id> {
   if (isJsonObject(input) && Array.isArray(input.events) && input.events.length > MAX_CALL_EVENTS) {
     const message = `events: a call may carry at most ${MAX_CALL_EVENTS} events; this one has ${input.events.length}`;
     throw new ServiceError("TooManyEvents", message, { field: "events", limit: MAX_CALL_EVENTS });
   }
   checkJson(input);
-  validate(afterCallSchema, input);
-  const call = input as AfterCall;
-  for (const [index, { type, payload }] of call.events.entries()) {
-    if (isBeforeType(type)) throw wrongCall(type, `events[${index}].type`);
-    const fixed = fixedType(type);
-    if (fixed) validate(payloadSchemaOf(fixed), payload, "InvalidInput", ["events", index, "payload"]);
-  }
-  return call;
+  const call = validateMended(afterCallSchema, input) as AfterCall<Id>;
+  const events = call.events.map((event, index) => {
+    const type = fixedType(event.type);
+    if (!type) return event;
+    checkPhase(type, "after", `events[${index}].type`);
+    return { ...event, payload: checkPayload(type, event.payload, ["events", index, "payload"]) };
+  });
+  return { ...call, events };
 }
 
-export function completeContext(context: CallContext | null | undefined, nowMs: number): JsonObject {
+export function completeContext(context: CallContext<Id> | null | undefined, nowMs: number): JsonObject {
   return {
     ...context,
     timestamp: context?.timestamp ?? Math.floor(nowMs / 1000),

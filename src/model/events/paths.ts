@@ -1,17 +1,22 @@
 /** Reading and replacing the value at a dotted path, given as its keys. Nothing is changed in place. */
-import { isJsonObject, type JsonObject } from "../json/json.ts";
+import { isJsonObject, type JsonObject, withMember } from "../json/json.ts";
 
 export function valueAt(root: unknown, keys: readonly string[]): unknown {
-  return keys.reduce(
-    (holder, key) => (isJsonObject(holder) && Object.hasOwn(holder, key) ? holder[key] : undefined),
-    root,
-  );
+  let value = root;
+  for (const key of keys) value = isJsonObject(value) && Object.hasOwn(value, key) ? value[key] : undefined;
+  return value;
 }
 
-/** What is missing on the way becomes an object. */
-export function withValueAt(root: unknown, [key = "", ...rest]: readonly string[], value: unknown): JsonObject {
-  const holder = isJsonObject(root) ? root : {};
-  return { ...holder, [key]: rest.length > 0 ? withValueAt(valueAt(holder, [key]), rest, value) : value };
+/** `target` with what `source` has at this path. What is missing on the way becomes an object. */
+export function withPath(target: unknown, [key = "", ...rest]: readonly string[], source: JsonObject): JsonObject {
+  const holder = isJsonObject(target) ? target : {};
+  if (rest.length === 0) return withMember(holder, key, source);
+  return { ...holder, [key]: withPath(valueAt(holder, [key]), rest, source[key] as JsonObject) };
+}
+
+/** A copy of an object or a list with other members, in which numbers stay as they were written. */
+export function withMembers(holder: object, members: JsonObject): unknown {
+  return Array.isArray(holder) ? Object.assign([], holder, members) : { ...holder, ...members };
 }
 
 /** Whether one path is the other, or lies inside it. */

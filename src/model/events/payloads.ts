@@ -57,6 +57,16 @@ const schemas = new Map<string, z.ZodType>();
 // A Worker may generate code only while it starts. The rarer types are built when first met, to keep that short.
 for (const type of BUILT_INS.values()) if (type.fixed) schemas.set(type.name, z.compile(buildSchema(type)));
 
+const ANYTHING = z.unknown();
+
+/** What a mutation may put at one of the type's mutable paths: what a caller may. */
+export function mutationSchemaOf(type: EventType, keys: readonly string[]): z.ZodType {
+  if (type.mutable === null) return mutableFields[keys[0] as keyof typeof mutableFields];
+  let field: Field | undefined = type.payload;
+  for (const key of keys) field = (field as Shape | undefined)?.[key] ?? (field as Shape | undefined)?.[`${key}?`];
+  return field ? fieldSchema(field) : ANYTHING;
+}
+
 /** The payload of an app's own type is any object. */
 export function payloadSchemaOf(type: EventType): z.ZodType {
   if (!type.payload) return anyObject;

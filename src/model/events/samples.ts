@@ -1,7 +1,7 @@
 import type { JsonObject } from "../json/json.ts";
 import { BUILT_INS, ownType } from "./catalog.ts";
 import type { EventType, Family, Field } from "./declaration.ts";
-import { valueAt, withValueAt } from "./paths.ts";
+import { valueAt, withPath } from "./paths.ts";
 
 const email = "sample@example.com";
 const user = { id: "sample-user", email, is_verified: false, is_disabled: false, verify_info: {}, metadata: {} };
@@ -95,7 +95,8 @@ export function samplePayload(given: EventType | string): JsonObject {
   let sample = type.payload ? builtInSample(type) : { user };
   for (const path of [...(type.mutable ?? []), ...type.secret_fields]) {
     const keys = path.split(".");
-    if (valueAt(sample, keys) === undefined) sample = withValueAt(sample, keys, "sample");
+    const nested = keys.reduceRight<unknown>((value, key) => ({ [key]: value }), "sample") as JsonObject;
+    if (valueAt(sample, keys) === undefined) sample = withPath(sample, keys, nested);
   }
   return structuredClone(sample);
 }

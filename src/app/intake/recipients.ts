@@ -1,0 +1,63 @@
+/** Decides, by the configuration in force, which events a call comes to and who gets each. */
+import type { Handler } from "../../config/app-config.ts";
+import { checkPayload, checkPhase } from "../../model/calls/call-schemas.ts";
+import type { EventType } from "../../model/events/declaration.ts";
+import { USER_SYNC } from "../../model/events/families/native.ts";
+import { matchesFilter } from "../../model/events/filter.ts";
+import { type TypedEvent, userSyncs } from "../../model/events/user-sync.ts";
+import { type JsonObject, parseJson, stringifyJson } from "../../model/json/json.ts";
+import type { Configuration } from "../settings/configuration.ts";
+import { type IncomingCall, type IncomingEvent, toIncoming } from "./incoming.ts";
+
+export interface AddressedEvent {
+  event: IncomingEvent;
+  handlers: Handler[];
+}
+
+/** Most events are stored as the text that they came as, so a payload is parsed only when it is asked for. */
+class ReadEvent implements TypedEvent {
+  readonly type: EventType;
+  readonly incoming: IncomingEvent;
+  #payload: JsonObject | undefined;
+
+  constructor(type: EventType, incoming: IncomingEvent, payload?: JsonObject) {
+    this.type = type;
+    this.incoming = incoming;
+    this.#payload = payload;
+  }
+
+  get payload(): JsonObject {
+    this.#payload ??= parseJson(this.incoming.payload) as JsonObject;
+    return this.#payload;
+  }
+}
+
+function read(config: Configuration, event: IncomingEvent, index: number): ReadEvent {
+  const path = `events[${index}].type`;
+  const type = config.type(event.type, path);
+  checkPhase(type, "after", path);
+  // The Worker has checked the fixed types, and an app's own take any object.
+  if (type.fixed || !type.payload) return new ReadEvent(type, event);
+  const given = parseJson(event.payload) as JsonObject;
+  const payload = checkPayload(type, given, ["events", index, "payload"]);
+  return new ReadEvent(type, payload === given ? event : { ...event, payload: stringifyJson(payload) }, payload);
+}
+
+/** The call's events and their `user_sync`s, without those that nobody gets. Filters see no secret. */
+export function address(config: Configuration, call: IncomingCall): { events: AddressedEvent[]; warnings: string[] } {
+  const given = call.events.map((event, index) => read(config, event, index));
+  const sync = config.type(USER_SYNC, "type");
+  const { payloads, warnings } = userSyncs(config.subscribers(sync).length > 0 ? given : []);
+  const syncs = payloads.map((payload) => new ReadEvent(sync, toIncoming({ type: USER_SYNC, payload }), payload));
+
+  let context: JsonObject | undefined;
+  const events = [...given, ...syncs].flatMap((event) => {
+    const handlers = config.subscribers(event.type).filter(({ filter }) => {
+      if (!filter) return true;
+      context ??= parseJson(call.context) as JsonObject;
+      return matchesFilter(filter, { type: event.type.name, payload: event.payload, context });
+    });
+    return handlers.length > 0 ? [{ event: event.incoming, handlers }] : [];
+  });
+  return { events, warnings };
+}

@@ -1,0 +1,52 @@
+/** The one call that `before()` makes to the app's object. */
+import { callApp, repeatable } from "../app/client.ts";
+import type { BeforePlan } from "../app/intake/plan-before.ts";
+import { ServiceError } from "../model/errors.ts";
+import { fixedType, ownType } from "../model/events/catalog.ts";
+import type { Background, Env } from "../platform/env.ts";
+import { log } from "../platform/log.ts";
+import { TIMED_OUT, waitAtMost } from "../platform/timers.ts";
+
+/** Half of the default total timeout, and far more than a cold object needs. */
+const LONGEST_WAIT_MS = 5000;
+const MAX_REMEMBERED_APPS = 1000;
+
+/** Only the object knows an app's total timeout, so the last one that it gave is kept. */
+const totalTimeoutsMs = new Map<string, number>();
+
+function objectTooSlow(app: string, waitedMs: number): ServiceError {
+  const cause = `The app's Durable Object did not answer within ${waitedMs / 1000} s, so no handler was asked.`;
+  log("internal_error", { app, cause });
+  return new ServiceError("TemporarilyUnavailable", `${cause} Try again.`);
+}
+
+async function ask(env: Env, app: string, type: string, keyHash: string | undefined): Promise<BeforePlan> {
+  const plan = await repeatable(() => callApp(env, app, "planBefore", type, keyHash));
+  if (totalTimeoutsMs.size >= MAX_REMEMBERED_APPS) totalTimeoutsMs.clear();
+  totalTimeoutsMs.set(app, plan.totalTimeoutMs);
+  // An object that still runs release 1 names no type, and knows only the fixed ones and bare names.
+  plan.eventType ??= fixedType(type) ?? ownType(type);
+  return plan;
+}
+
+/** Throws a 503 if the object uses up the total timeout, or takes over 5 s. */
+export async function fetchPlan(
+  env: Env,
+  ctx: Background,
+  app: string,
+  type: string,
+  keyHash: string | undefined,
+): Promise<BeforePlan> {
+  const startedAt = Date.now();
+  const waitMs = Math.min(totalTimeoutsMs.get(app) ?? LONGEST_WAIT_MS, LONGEST_WAIT_MS);
+  const asking = ask(env, app, type, keyHash);
+  const plan = await waitAtMost(waitMs, asking);
+  if (plan === TIMED_OUT) {
+    // A late answer may bring a longer timeout for the next call.
+    ctx.waitUntil(asking.catch(() => {}));
+    throw objectTooSlow(app, waitMs);
+  }
+  const isUsedUp = plan.handlers.length > 0 && Date.now() - startedAt >= plan.totalTimeoutMs;
+  if (isUsedUp) throw objectTooSlow(app, plan.totalTimeoutMs);
+  return plan;
+}
