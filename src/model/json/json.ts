@@ -13,7 +13,7 @@ type Spellings = Map<string, string>;
 type Holder = JsonObject & { [SPELLINGS]?: Spellings };
 
 const MAY_HOLD_BIG_INTEGER = /(?:^|[:,[])\s*-?(?:\d{16}|[\d.]{17,}[eE])/;
-const MAY_HOLD_SPELLING = /(?:^|[:,[])\s*(?:-?\d(?:\d{15,}|\d*[.eE][\d.eE+-]*)|-0)\s*(?:[,\]}]|$)/;
+const UNUSUAL_NUMBER = /(?:^|[:,[])\s*(-?\d(?:\d{15,}|\d*[.eE][\d.eE+-]*)|-0)(?=\s*(?:[,\]}]|$))/g;
 export const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 const NUMBER = /^(-?\d+)(?:\.(\d+))?(?:e([+-]?\d+))?$/i;
 
@@ -35,9 +35,19 @@ function numberOf(token: string): number | bigint {
   return digits === undefined || (hasExponent && digits === integerDigits(String(value))) ? value : BigInt(digits);
 }
 
+/** Also true for a big integer, and for text inside a string that looks like such a number. */
+function mayHoldSpelling(text: string): boolean {
+  UNUSUAL_NUMBER.lastIndex = 0;
+  for (let match = UNUSUAL_NUMBER.exec(text); match; match = UNUSUAL_NUMBER.exec(text)) {
+    const token = match[1] as string;
+    if (token.length > 15 || String(Number(token)) !== token) return true;
+  }
+  return false;
+}
+
 function parse(text: string, keepSpellings: boolean): unknown {
   const plain: unknown = JSON.parse(text);
-  if (!(keepSpellings ? MAY_HOLD_SPELLING : MAY_HOLD_BIG_INTEGER).test(text)) return plain;
+  if (!(keepSpellings ? mayHoldSpelling(text) : MAY_HOLD_BIG_INTEGER.test(text))) return plain;
   const read = MAY_HOLD_BIG_INTEGER.test(text) ? numberOf : Number;
   // Marked strings work on every runtime; a reviver's source text is missing on Node 20.
   const mark = crypto.randomUUID();
@@ -102,7 +112,8 @@ function stringifyExactly(value: unknown, indent: number | undefined): string {
       return mark + spelling;
     return typeof item === "bigint" ? mark + item : item;
   }
-  return JSON.stringify(value, markNumber, indent).replace(new RegExp(`"${mark}([\\d.eE+-]+)"`, "g"), "$1");
+  const [start, ...rest] = JSON.stringify(value, markNumber, indent).split(`"${mark}`);
+  return start + rest.map((part) => part.replace('"', "")).join("");
 }
 
 /** `JSON.stringify`, except that a `BigInt` is written as its digits, and a number from `parseJson` as it came. */

@@ -124,6 +124,12 @@ describe("a failure names its cause", () => {
     expect(attempts[0].error).toContain(cause);
   });
 
+  test("TLS to a port that speaks plain HTTP", async () => {
+    const { app, hook, signUp } = await gate([]);
+    await app.api("PATCH", "/handlers/gate", { url: hook.url.replace("http:", "https:") });
+    expect(expectRefusal(await signUp(), 502, "WebHookFailed", "TLS handshake").message).not.toContain("refused");
+  });
+
   test("after a request with a secret, only a redirect's host is kept", async () => {
     const reply = { status: 302, headers: { location: "https://login.example/491822" } };
     const { app } = await gate([reply], { events: ["PasswordResetRequested"] });
