@@ -4,7 +4,6 @@ import { compressionName } from "../model/json/compression.ts";
 import { checkJson, readJson } from "../model/json/intake.ts";
 import { stringifyJson } from "../model/json/json.ts";
 import { MAX_ANSWER_BYTES, MAX_KEPT_RESPONSE_BYTES } from "../model/limits.ts";
-import { byteLength } from "../model/values/bytes.ts";
 import type { Env } from "../platform/env.ts";
 import { credentialsOf, destinationOf, type Target } from "../platform/targets.ts";
 import { sleep } from "../platform/timers.ts";
@@ -75,15 +74,11 @@ export function judge(
   if (problem || status === null) return failed(problem?.message ?? "no answer");
   try {
     const verdict = protocol.judge({ status, json: () => readAnswer(exchange) }, sent);
-    return verdict.kind === "failed" ? { ...verdict, ...failed(verdict.cause) } : verdict;
+    return verdict.kind === "failed" ? failed(verdict.cause) : verdict;
   } catch (error) {
     if (!(error instanceof ServiceError)) throw error;
     return failed(invalidAnswerCause(exchange, error));
   }
-}
-
-export function eventBytes({ payloadJson, contextJson }: Pick<Question, "payloadJson" | "contextJson">): number {
-  return byteLength(payloadJson) + byteLength(contextJson);
 }
 
 /** Asks one handler, again if its format or `before_retries` says so, within `deadline`. */
@@ -96,7 +91,7 @@ export async function ask(env: Env, target: Target, question: Question, deadline
   const credentials = await credentialsOf(env, question.app, target);
   const destination = destinationOf(env, target, context, credentials);
   const sentSecrets =
-    (requestBodyOf(shown) ?? undefined) !== undefined || Boolean(question.eventType?.secret_fields.length);
+    (requestBodyOf(shown) ?? undefined) !== undefined || Boolean(question.eventType.secret_fields.length);
   const retries = new Retries(protocol, "refused" in destination ? 0 : (target.retries ?? 0));
 
   for (let handlerDeadline: number | undefined; ; ) {
@@ -122,7 +117,7 @@ export async function ask(env: Env, target: Target, question: Question, deadline
         maskedReason: maskEchoes(reason, credentials.secretTexts).slice(0, MAX_KEPT_RESPONSE_BYTES),
       };
     }
-    const final = verdict.final === true || mayBeDenial(exchange, protocol);
+    const final = mayBeDenial(exchange, protocol);
     const retry = final ? undefined : retries.next(exchange, handlerDeadline - Date.now(), deadline - Date.now());
     if (!retry) return { kind: timedOut ? "timeout" : "failed", cause: verdict.cause, final, status };
     if (retry.waitMs > 0) await sleep(retry.waitMs);

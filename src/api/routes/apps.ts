@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { callApp } from "../../app/client.ts";
 import { appSchema } from "../../config/schema.ts";
-import { statsView, windowSchema } from "../../model/admin/stats-views.ts";
+import { statsView, windowSchema, withStatsDefaults } from "../../model/admin/stats-views.ts";
 import { reencryptionView } from "../../model/admin/storage-views.ts";
 import { timeView } from "../../model/admin/views.ts";
 import { ID_PATTERN } from "../../model/limits.ts";
@@ -85,7 +85,8 @@ export function addAppRoutes(api: Api): void {
       handler: idSchema.optional().describe("Limits `series` to this handler"),
     }),
     answer: statsView,
-    handle: ({ env, params, query }) => callApp(env, params.app, "readStats", query.window, query.handler),
+    handle: async ({ env, params, query }) =>
+      withStatsDefaults(await callApp(env, params.app, "readStats", query.window, query.handler)),
   });
 
   addRoute(api, {

@@ -20,7 +20,7 @@ export interface VersionEntry {
 export function saveVersion({ storage, config }: State, next: AppConfig, actor: string | null, now: number): void {
   const document = stringifyJson({ actor, ...toDocument(next) });
   storage.run("INSERT INTO versions (version, created_at, document) VALUES (?, ?, ?)", next.version, now, document);
-  config.save(next, now);
+  config.save(next);
 }
 
 /** Newest first. */

@@ -35,7 +35,7 @@ async function resealUrl<T extends StoredUrl>(vault: Vault, app: string, handler
 function saveHandlers(instance: AppInstance, handlers: Handler[]): number {
   const { current } = instance.state.config;
   const changed = handlers.filter((handler, index) => handler !== current.handlers[index]).length;
-  if (changed > 0) instance.write(({ config }) => config.save({ ...current, handlers }, Date.now()));
+  if (changed > 0) instance.write(({ config }) => config.save({ ...current, handlers }));
   return changed;
 }
 
