@@ -1,6 +1,5 @@
 import type { EventDetailView } from "../../model/admin/event-views.ts";
 import type { Trigger } from "../../model/delivery/stored-event.ts";
-import { idText } from "../../model/events/ids.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
 import { redirectWithNotice } from "../request/notices.ts";
 import { apiPath, pagePath, withQuery } from "../request/paths.ts";
@@ -9,7 +8,6 @@ import { Action } from "../ui/fields.tsx";
 import { formatDuration, formatTime } from "../ui/format.ts";
 import { render } from "../ui/layout.tsx";
 import { Json, Status, Time } from "../ui/values.tsx";
-import { userOf } from "./rows.tsx";
 
 const REFRESH_SECONDS = 3;
 const ATTEMPTS_SHOWN = 200;
@@ -96,7 +94,9 @@ function AttemptItem({ attempt }: { attempt: EventDetailView["attempts"][number]
 async function show(c: PageContext): Promise<Response> {
   const event = await c.var.api.get<EventDetailView>(apiPath(c, "events", param(c, "id")));
   const { attempts } = event;
-  const user = userOf(event) ?? idText(event.payload.identity_id);
+  const timeline = <a href={withQuery(pagePath(c, "search"), { q: event.id })}>Its person's timeline</a>;
+  const namesSomeone =
+    ["user", "identity", "identity_id", "email"].some((key) => event.payload[key]) || Boolean(event.context.user_id);
   const shown =
     attempts.length > ATTEMPTS_SHOWN ? `The newest ${ATTEMPTS_SHOWN} of ${attempts.length}` : "Newest first";
   const about = `#${event.seq} · ${event.id} · accepted ${formatTime(event.accepted_at)}`;
@@ -135,14 +135,7 @@ async function show(c: PageContext): Promise<Response> {
           </Card>
         </div>
         <div class="stack">
-          <Card
-            title="Payload"
-            actions={
-              user && (
-                <a href={withQuery(pagePath(c, "people"), { person: user, found: event.id })}>This person's timeline</a>
-              )
-            }
-          >
+          <Card title="Payload" actions={namesSomeone && timeline}>
             <Json of={event.payload} />
           </Card>
           <Card title="Context">

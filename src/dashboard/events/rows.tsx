@@ -1,5 +1,4 @@
 import type { EventList, EventView } from "../../model/admin/event-views.ts";
-import { idText, subjectOf } from "../../model/events/ids.ts";
 import type { PageContext, Query } from "../context.ts";
 import { readPage } from "../request/lists.ts";
 import { pagePath } from "../request/paths.ts";
@@ -9,13 +8,9 @@ import { Status, Time, TONES } from "../ui/values.tsx";
 
 const DELIVERIES_SHOWN = 4;
 
-/** Newest first, with each event's address and its deliveries' last attempts. */
+/** Newest first, with each event's person and its deliveries' last attempts. */
 export function readEvents(c: PageContext, query: Query): Promise<EventList> {
   return readPage<EventList>(c, "events", { order: "desc", details: true, ...query });
-}
-
-export function userOf({ payload, context }: EventView): string | undefined {
-  return subjectOf(payload) ?? idText(context.user_id);
 }
 
 function DeliveryBadge({ handler, status, last_attempt }: EventView["deliveries"][number]): Html {
@@ -29,7 +24,7 @@ function DeliveryBadge({ handler, status, last_attempt }: EventView["deliveries"
 }
 
 export function EventRow({ c, event, marked }: { c: PageContext; event: EventView; marked?: boolean }): Html {
-  const { id, seq, type, status, accepted_at, email, erased } = event;
+  const { id, seq, type, status, accepted_at, person, email, erased } = event;
   const deliveries = event.deliveries.toSorted(
     (a, b) => Number(a.status === "delivered") - Number(b.status === "delivered"),
   );
@@ -46,7 +41,7 @@ export function EventRow({ c, event, marked }: { c: PageContext; event: EventVie
       <td>
         <Status of={status} />
       </td>
-      <td>{erased ? <span class="muted">Erased</span> : <PersonLink c={c} user={userOf(event)} email={email} />}</td>
+      <td>{erased ? <span class="muted">Erased</span> : <PersonLink c={c} user={person} email={email} />}</td>
       <td>
         <div class="chips">
           {deliveries.slice(0, DELIVERIES_SHOWN).map((delivery) => (

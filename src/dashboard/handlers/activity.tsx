@@ -4,7 +4,7 @@ import type { StatsView } from "../../model/admin/stats-views.ts";
 import type { PageContext } from "../context.ts";
 import { DecisionTable, readDecisions } from "../decisions/rows.tsx";
 import { isUnmended, stillFailed } from "../events/failed.tsx";
-import { readEvents, userOf } from "../events/rows.tsx";
+import { readEvents } from "../events/rows.tsx";
 import { ifReadable } from "../request/lists.ts";
 import { pagePath, withQuery } from "../request/paths.ts";
 import { Card, Empty, type Html, LinkButton, Table } from "../ui/blocks.tsx";
@@ -52,7 +52,7 @@ function AttemptTable({ c, attempts }: { c: PageContext; attempts: Attempt[] }):
             <Status of={status} />
           </td>
           <td>
-            <PersonLink c={c} user={userOf(event)} email={event.email} />
+            <PersonLink c={c} user={event.person} email={event.email} />
           </td>
           <td class={error ? "bad toned" : "muted"}>{error ?? `answered with status ${status_code}`}</td>
         </tr>

@@ -4,10 +4,9 @@ import type { EventView } from "../../model/admin/event-views.ts";
 import type { UserView } from "../../model/admin/people-views.ts";
 import { type Reason, ServiceError } from "../../model/errors.ts";
 import { seqOfEventId } from "../../model/events/event-id.ts";
-import { idText } from "../../model/events/ids.ts";
 import type { PageContext, Pages, Query } from "../context.ts";
 import { readDecisions } from "../decisions/rows.tsx";
-import { readEvents, userOf } from "../events/rows.tsx";
+import { readEvents } from "../events/rows.tsx";
 import { apiPath, pagePath, withQuery } from "../request/paths.ts";
 import { Card, Empty, Heading, LinkButton } from "../ui/blocks.tsx";
 import { render } from "../ui/layout.tsx";
@@ -21,18 +20,22 @@ function timeline(c: PageContext, query: Query): string {
   return withQuery(pagePath(c, "people"), query);
 }
 
-function pageOfDecision(c: PageContext, { id, user_id, email }: DecisionView): string {
-  if (user_id) return timeline(c, { person: user_id, found: id });
-  return email ? timeline(c, { email, found: id }) : pagePath(c, "decisions", id);
+function timelineWith(
+  c: PageContext,
+  found: string,
+  person?: string | null,
+  email?: string | null,
+): string | undefined {
+  if (person) return timeline(c, { person, found });
+  return email ? timeline(c, { email, found }) : undefined;
 }
 
-async function pageOfEvent(c: PageContext, event: EventView): Promise<string> {
-  const [listed] = (await readEvents(c, { order: "asc", after_seq: event.seq - 1, limit: 1 })).events;
-  const email = listed?.id === event.id ? listed.email : undefined;
-  const person = userOf(event) ?? (email ? undefined : idText(event.payload.identity_id));
-  return person || email
-    ? timeline(c, { ...(person ? { person } : { email }), found: event.id })
-    : pagePath(c, "events", event.id);
+function pageOfDecision(c: PageContext, { id, user_id, email }: DecisionView): string {
+  return timelineWith(c, id, user_id, email) ?? pagePath(c, "decisions", id);
+}
+
+function pageOfEvent(c: PageContext, { id, person, email }: EventView): string {
+  return timelineWith(c, id, person, email) ?? pagePath(c, "events", id);
 }
 
 /** Text that the API refuses as an id of one kind may still be of another. */
@@ -45,7 +48,11 @@ const byEventId: Lookup = async (c, text) => {
   const id = text.toLowerCase();
   if (seqOfEventId(id) === undefined) return undefined;
   const event = await c.var.api.get<EventView>(apiPath(c, "events", id)).catch(unlessMissing);
-  if (event) return pageOfEvent(c, event);
+  if (event) {
+    // Only a list says who is behind an identity.
+    const [listed] = (await readEvents(c, { order: "asc", after_seq: event.seq - 1, limit: 1 })).events;
+    return pageOfEvent(c, listed?.id === id ? listed : event);
+  }
   const decision = await c.var.api.get<DecisionView>(apiPath(c, "decisions", id));
   return pageOfDecision(c, decision);
 };
