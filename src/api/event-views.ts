@@ -11,12 +11,12 @@ import { type JsonObject, parseJson } from "../model/json/json.ts";
 import { isoTime } from "../model/values/time.ts";
 
 function deliveryView(
-  { handler, status, dueAt }: Delivery,
+  { handler, status, dueAt, cause }: Delivery,
   paused: readonly string[],
 ): EventView["deliveries"][number] {
   const shown = status === "pending" && paused.includes(handler) ? "paused" : status;
   const next_attempt_at = shown === "pending" && dueAt !== undefined ? isoTime(dueAt) : null;
-  return { handler: handlerIdOf(handler), status: shown, next_attempt_at };
+  return { handler: handlerIdOf(handler), status: shown, next_attempt_at, ...(cause && { cause }) };
 }
 
 export function toEventView(event: StoredEvent, paused: readonly string[]): EventView {

@@ -1,6 +1,6 @@
 /** Erases a person from one page of their events. Call with `archiveLock` held. */
-import { cancel, giveUpMs } from "../../model/delivery/retry-rules.ts";
-import { isOwed, type StoredEvent } from "../../model/delivery/stored-event.ts";
+import { giveUpMs } from "../../model/delivery/retry-rules.ts";
+import type { StoredEvent } from "../../model/delivery/stored-event.ts";
 import type { EventSecrets } from "../../model/events/secret-fields.ts";
 import { type ErasedEvent, emptied, isAbout, withoutActor, withoutAnswers } from "../../model/people/erase.ts";
 import type { People } from "../../model/people/names.ts";
@@ -9,6 +9,8 @@ import { writeErased } from "../../store/people/erase.ts";
 import { archivesOf } from "../archive/placement.ts";
 import type { Backlog } from "../delivery/backlog.ts";
 import type { AppInstance } from "../instance.ts";
+
+const ERASURE_CAUSE = "its person was erased";
 
 export interface AwaitedEvent {
   seq: number;
@@ -64,7 +66,7 @@ export async function eraseEvents(
       const deadline = Math.max(requestedAt, acceptedAt) + patienceMs;
       if (held && now < deadline) awaited.push({ seq, deadline });
       else if (held && isAbout(person, events[index] as StoredEvent)) {
-        if (held.deliveries.some(isOwed)) backlog.change(held, held.deliveries.filter(isOwed).map(cancel), now);
+        backlog.endDeliveries(seq, "cancelled", ERASURE_CAUSE, now);
         awaited.push({ seq });
       } else {
         backlog.unarchived.eraseAnswers(seq);

@@ -67,11 +67,8 @@ async function decisionsStep(instance: AppInstance, { key, progress }: Erasure, 
   });
 }
 
-function complete(backlog: Backlog, { key, progress }: Erasure, person: People): void {
-  const { storage, config, held } = backlog;
+function complete({ storage, config }: Backlog, { key, progress }: Erasure, person: People): void {
   dropOwners(storage, [...person.actors, ...person.subjects.filter((name) => identityIdIn(name) !== undefined)]);
-  // A journal row stays for as long as any of its events is young, with the content of them all.
-  held.ageWhile(() => true);
   completeErasure(storage, key);
   const fields = { app: config.current.id, events: progress.events, decisions: progress.decisions };
   storage.afterCommit(() => log("erasure_completed", fields));

@@ -24,6 +24,7 @@ export const eventView = z.object({
       handler: z.string(),
       status: z.enum(DELIVERY_STATUSES),
       next_attempt_at: timeView.nullable(),
+      cause: z.string().optional().describe("Why the service itself ended it"),
       last_attempt: lastAttemptView.nullable().optional().describe("In a list with `details=true`"),
     }),
   ),

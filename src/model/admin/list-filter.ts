@@ -11,7 +11,7 @@ export const timeSchema = z
   .union([z.string(), z.number()])
   .refine(
     (value) => parseTimeMs(value) !== undefined,
-    "must be an ISO 8601 time, a date as 2026-01-31, or Unix seconds",
+    "must be an ISO 8601 time, a date as 2026-01-31, or Unix seconds such as 1769817600",
   );
 
 export const filterSchema = z.strictObject({
