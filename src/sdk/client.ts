@@ -5,3 +5,4 @@ export { WebhookError } from "./client/error.ts";
 export type { EventToSend, Operation } from "./client/operation.ts";
 export { createOutbox, type Outbox } from "./client/outbox.ts";
 export type { WebhooksBinding } from "./client/transport.ts";
+export type { Blocking, NonBlocking } from "./events.ts";

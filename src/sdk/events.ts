@@ -1,89 +1,107 @@
-/** The payload of each event, as callers send it and receivers get it. Types only: the service checks them. */
-import type { Notice, Operation } from "../model/events/event-types.ts";
-import type { Mutations } from "../model/events/mutations.ts";
-import type { JsonObject } from "../model/json/json.ts";
+/** Each event type, as callers send it and receivers get it. Types only: the service checks them. */
+import type { Demands } from "../model/calls/calls.ts";
+import type { UserMutations } from "../model/events/mutations.ts";
+import type { AtPaths, Replaced, WithUserMutations } from "./events/mutated.ts";
+import type { ReceivedPayload, Rows, SentPayload } from "./events/payloads.ts";
 
-/** A user, as a handler gets it. Keys besides these are the caller's own. */
-export interface User extends Mutations {
-  id: string;
-  [key: string]: unknown;
+declare const DECLARED: unique symbol;
+
+/**
+ * A type of your own that is declared with `blocking: true` or with `mutable`, whose paths are `Mutable`.
+ *
+ * @example
+ * type Custom = { "invoice.sending": Blocking<{ invoice: { note: string } }, "invoice.note"> };
+ */
+export interface Blocking<Payload, Mutable extends string | null = null> {
+  [DECLARED]: { payload: Payload; blocking: true; mutable: Mutable };
 }
 
-interface Entity {
-  id: string;
-  [key: string]: unknown;
+/**
+ * A type of your own that starts with `before_` and is declared with `blocking: false`.
+ *
+ * @example
+ * type Custom = { before_renewal: NonBlocking<{ days_left: number }> };
+ */
+export interface NonBlocking<Payload> {
+  [DECLARED]: { payload: Payload; blocking: false; mutable: never };
 }
-
-type UpdateReason = "update-metadata" | "update-identity" | "verification" | "administrative";
-
-/** `U` is a user, `E` an identity or session, `Changes` the mutable fields. */
-interface OperationPayloads<U, E, Changes> {
-  user_create: { user: U; identities: readonly E[] };
-  user_update: { reason: UpdateReason; user: U } & Changes;
-  password_update: { reason: "change-password" | "reset-password" | "administrative"; user: U };
-  identity_create: { user: U; identity: E };
-  identity_update: { user: U; old_identity: E; new_identity: E };
-  identity_delete: { user: U; identity: E };
-  session_create: { reason: "signup" | "login"; user: U; identity: E; session: E };
-  session_delete: { reason: "logout"; user: U; identity: E; session: E };
-}
-
-interface NoticePayloads<U> {
-  user_sync: { user: U };
-  IdentityCreated: { identity_id: string };
-  IdentityAuthenticated: { identity_id: string };
-  EmailFactorCreated: { identity_id: string; email_factor_id: string };
-  EmailVerified: { identity_id: string; email_factor_id: string };
-  EmailVerificationRequested: { identity_id: string; verification_token: string };
-  PasswordResetRequested: { identity_id: string; reset_token: string };
-  MagicLinkRequested: {
-    identity_id: string;
-    email_factor_id: string;
-    magic_link_token: string;
-    magic_link_url: string;
-  };
-}
-
-/** An interface does not fit an index signature, and a literal with more keys needs one. This takes both. */
-export type Open<T> = T | (T & JsonObject);
-
-type SentChanges = { metadata?: object; verify_info?: object; is_verified?: boolean; is_disabled?: boolean };
-type SentUser = Open<{ id: string } & SentChanges>;
-type SentOperations = OperationPayloads<SentUser, Open<{ id: string }>, SentChanges>;
-
-/** A caller gives the optional fields too, since Authgear's and Skygear's receivers each expect some of them. */
-export type SentPayloads = { [O in Operation as `${"before" | "after"}_${O}`]: SentOperations[O] } & {
-  [N in Notice]: NoticePayloads<SentUser>[N];
-};
-
-interface OptionalFields {
-  identity_create: "user";
-  identity_delete: "user";
-  session_create: "session";
-  session_delete: "identity" | "session";
-}
-
-type Loosened<P, Keys> = { [K in keyof P as Exclude<K, Keys>]: P[K] } & {
-  [K in keyof P as Extract<K, Keys>]?: P[K] | null;
-};
-
-export type ReceivedPayloads = {
-  [O in Operation as `${"before" | "after"}_${O}`]: Loosened<
-    OperationPayloads<User, Entity, Mutations>[O],
-    O extends keyof OptionalFields ? OptionalFields[O] : never
-  >;
-} & { [N in Notice]: NoticePayloads<User>[N] };
 
 export type NoCustomEvents = Record<never, never>;
-export type BeforeTypes<Payloads> = Extract<keyof Payloads, `before_${string}`>;
-export type AfterTypes<Payloads> = Exclude<keyof Payloads & string, `before_${string}`>;
+export type TypeName<Custom> = keyof Rows | (keyof Custom & string);
 
-/** A handler replaces a field whole, so what the caller's type said of its content no longer holds. */
-type WithMutations<T> = {
-  [K in keyof T]: K extends keyof Mutations ? NonNullable<Mutations[K]> : T[K];
-} & Mutations;
+type Prefixed = `before_${string}`;
+type FixedName = { [Name in keyof Rows]: Rows[Name] extends { fixed: true } ? Name : never }[keyof Rows];
 
-/** The payload `P` of a BEFORE event once the handlers have had their say. */
-export type Mutated<Type, P> = Type extends "before_user_update"
-  ? WithMutations<P>
-  : { [K in keyof P]: K extends "user" ? WithMutations<P[K]> : P[K] };
+/** An app's own declaration wins over a built-in type that is not fixed. For a fixed one it adds to the payload. */
+type RowOf<Custom, Name> = Name extends FixedName
+  ? Rows[Name]
+  : Name extends keyof Custom
+    ? Custom[Name] extends { [DECLARED]: infer Declaration }
+      ? Declaration
+      : unknown
+    : Rows[Name & keyof Rows];
+
+type OwnPayload<Custom, Name> = Name extends keyof Custom
+  ? Custom[Name] extends { [DECLARED]: { payload: infer Payload } }
+    ? Payload
+    : Custom[Name]
+  : unknown;
+
+type Sent<Custom, Id, Name> = OwnPayload<Custom, Name> &
+  (RowOf<Custom, Name> extends { name: string } ? SentPayload<Rows[Name & keyof Rows], Id> : unknown);
+
+/** Without the intersection, the compiler widens a literal such as `reason` in a payload that it infers. */
+export type SentPayloads<Custom, Id> = { [Name in TypeName<Custom>]: Sent<Custom, Id, Name> } & { [DECLARED]?: never };
+
+export type Received<Custom, Id, Name> = OwnPayload<Custom, Name> &
+  (RowOf<Custom, Name> extends { name: string } ? ReceivedPayload<Rows[Name & keyof Rows], Id> : unknown);
+
+export type IsBlocking<Custom, Name> =
+  RowOf<Custom, Name> extends { blocking: infer Given } ? Given : Name extends Prefixed ? true : false;
+
+export type BeforeTypes<Custom> = {
+  [Name in TypeName<Custom>]: IsBlocking<Custom, Name> extends true ? Name : never;
+}[TypeName<Custom>];
+
+/** The types that `after()` takes. Only the service publishes its alerts. */
+export type AfterTypes<Custom> = {
+  [Name in TypeName<Custom>]: IsBlocking<Custom, Name> extends true
+    ? never
+    : RowOf<Custom, Name> extends { reservedPattern: string }
+      ? never
+      : Name;
+}[TypeName<Custom>];
+
+/** The dotted paths that handlers may replace, or `null` for the user's fields. */
+type MutablePaths<Custom, Name> =
+  RowOf<Custom, Name> extends { mutable: infer Given extends string | readonly string[] }
+    ? Given extends readonly (infer Path)[]
+      ? Path
+      : Given
+    : Name extends Prefixed
+      ? null
+      : never;
+
+type SetsUser<Custom, Name> = null extends MutablePaths<Custom, Name> ? true : false;
+
+export type MutationsOf<Custom, Name> =
+  SetsUser<Custom, Name> extends true
+    ? UserMutations
+    : AtPaths<Received<Custom, string, Name>, MutablePaths<Custom, Name>>;
+
+export type DemandsOf<Custom, Name> =
+  RowOf<Custom, Name> extends { demands: readonly (infer Key extends keyof Demands)[] }
+    ? Pick<Demands, Key>
+    : Record<string, never>;
+
+export type AddsClaims<Custom, Name> = RowOf<Custom, Name> extends { addsOnly: true } ? true : false;
+
+/** The payload `Given` of a BEFORE event once the handlers have had their say. */
+export type Mutated<Custom, Name, Given> =
+  RowOf<Custom, Name> extends { changesBesideUser: true }
+    ? WithUserMutations<Given>
+    : SetsUser<Custom, Name> extends true
+      ? { [K in keyof Given]: K extends "user" ? WithUserMutations<Given[K]> : Given[K] }
+      : AddsClaims<Custom, Name> extends true
+        ? Given & MutationsOf<Custom, Name>
+        : Replaced<Given, Received<Custom, string, Name>, MutablePaths<Custom, Name>>;

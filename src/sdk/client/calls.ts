@@ -1,7 +1,8 @@
 import type { Accepted, AfterCall, Allowed, BeforeCall, CallContext } from "../../model/calls/calls.ts";
-import { applyMutations } from "../../model/events/mutations.ts";
-import { checkSendable, WebhookError } from "./error.ts";
+import { type BeforeResult, toBeforeResult } from "./before-result.ts";
+import { WebhookError } from "./error.ts";
 import { log } from "./log.ts";
+import { sendable } from "./sendable.ts";
 import type { Transport } from "./transport.ts";
 
 export interface CallOptions {
@@ -18,7 +19,7 @@ export interface CallOptions {
 /** The two calls, untyped: `createClient` gives them the types of `Client`. */
 export interface Calls {
   app: string;
-  before(call: BeforeCall): Promise<Omit<Allowed, "is_allowed">>;
+  before(call: BeforeCall): Promise<BeforeResult>;
   after(call: AfterCall): Promise<Accepted>;
 }
 
@@ -46,23 +47,21 @@ export function createCalls(options: CallOptions & { app: string }, transport: T
   }
 
   /** Never repeated: a user is waiting, and handlers may already have run. */
-  async function before(call: BeforeCall): Promise<Omit<Allowed, "is_allowed">> {
-    checkSendable(call);
+  async function before(given: BeforeCall): Promise<BeforeResult> {
+    const call = sendable(given);
     const outcome = await transport("before", call, timeoutMs);
     if (!outcome.ok) {
       if (!outcome.outage || onUnavailable !== "allow") throw outcome.error;
       log("before_call_skipped", { app, type: call.type, cause: outcome.error.message });
       return { payload: call.payload, mutations: {} };
     }
-    const { mutations } = outcome.body as unknown as Allowed;
-    // Not the echoed payload: over HTTP its dates have become text.
-    return { payload: applyMutations(call.type, call.payload, mutations), mutations };
+    return toBeforeResult(call, outcome.body as unknown as Allowed);
   }
 
   async function after(given: AfterCall): Promise<Accepted> {
-    const idempotency_key = given.idempotency_key ?? crypto.randomUUID();
-    const call = { ...given, context: stamped(given.context), idempotency_key };
-    checkSendable(call);
+    const call = sendable(given);
+    call.idempotency_key ??= crypto.randomUUID();
+    call.context = stamped(call.context);
     const deadline = Date.now() + ALL_TRIES_MS;
     let unconfirmed = false;
     for (let tries = 0; ; tries++) {

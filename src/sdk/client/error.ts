@@ -1,6 +1,5 @@
 import type { Denial } from "../../model/calls/calls.ts";
-import { type ErrorBody, type Failure, ServiceError } from "../../model/errors.ts";
-import { checkJson } from "../../model/json/intake.ts";
+import type { ErrorBody, Failure } from "../../model/errors.ts";
 import { stringifyJson } from "../../model/json/json.ts";
 
 /** These judge the call itself. A wrong key or a missing app is mended, and then the same call passes. */
@@ -56,13 +55,4 @@ export class WebhookError extends Error {
 
 export function messageOf(error: unknown): string {
   return String(error instanceof Error ? error.message : error).slice(0, 1000);
-}
-
-/** Refuses what the service would over RPC. Written out as JSON, a `NaN` or a `Map` would be lost unseen. */
-export function checkSendable(call: unknown): void {
-  try {
-    checkJson(call);
-  } catch (error) {
-    throw error instanceof ServiceError ? new WebhookError(error.toFailure()) : error;
-  }
 }

@@ -1,12 +1,13 @@
-/** How a call rests in an outbox row: as JSON, or sealed if it holds a secret field. A stored format. */
+/** How a call rests in an outbox row: as JSON, or sealed if it may hold a secret field. A stored format. */
 
-import type { AfterCall } from "../../model/calls/calls.ts";
-import { hasSecretFields } from "../../model/events/event-types.ts";
+import type { AfterCall, AfterEvent } from "../../model/calls/calls.ts";
+import { BUILT_INS, fixedType } from "../../model/events/catalog.ts";
+import { idText, subjectOf as userIdOf } from "../../model/events/ids.ts";
+import { valueAt } from "../../model/events/paths.ts";
 import { requestBodyOf } from "../../model/events/secret-fields.ts";
-import { parseJson, stringifyJson } from "../../model/json/json.ts";
+import { parsePlainJson, stringifyJson } from "../../model/json/json.ts";
 import { concatBytes, fromBase64, randomBytes, toBase64, utf8 } from "../../model/values/bytes.ts";
-import { checkSendable } from "./error.ts";
-import { userIdOf } from "./operation.ts";
+import { sendable } from "./sendable.ts";
 
 const SEALED = "1.";
 const IV_BYTES = 12;
@@ -46,30 +47,36 @@ export function keySealer(encryptionKey: string | undefined): Sealer | undefined
 
 /** The rows of one subject go out in the order of their commits, or an old `user_sync` would get the higher `seq`. */
 export function subjectOf({ events, idempotency_key }: AfterCall): string {
-  const keys = events.map(userIdOf);
-  keys.push(...events.map(({ ordering_key, payload }) => ordering_key ?? (payload?.identity_id as string | undefined)));
-  return keys.find((key) => typeof key === "string") ?? String(idempotency_key);
+  const keys = events.map(({ payload }) => userIdOf(payload ?? {}));
+  keys.push(...events.map(({ ordering_key, payload }) => idText(ordering_key ?? payload?.identity_id)));
+  return keys.find((key) => key !== undefined) ?? String(idempotency_key);
+}
+
+function holdsSecret({ type, payload }: AfterEvent): boolean {
+  return BUILT_INS.get(type)?.secret_fields.some((path) => valueAt(payload, path.split(".")) != null) ?? false;
 }
 
 function findSecret({ events, context }: AfterCall): string | undefined {
-  if (requestBodyOf(context ?? {}) != null) return "context.req.body";
-  return events.find(({ type }) => hasSecretFields(type))?.type;
+  return requestBodyOf(context ?? {}) != null ? "context.req.body" : events.find(holdsSecret)?.type;
 }
 
 /** The two columns that a store keeps for a call from `operation.afterCall()`. */
-export async function toRow(call: AfterCall, sealer: Sealer | undefined): Promise<{ subject: string; call: string }> {
-  checkSendable(call);
+export async function toRow(given: AfterCall, sealer: Sealer | undefined): Promise<{ subject: string; call: string }> {
+  const call = sendable(given);
   const json = stringifyJson(call);
   const secret = findSecret(call);
-  if (secret === undefined) return { subject: subjectOf(call), call: json };
   // Deleting a row would not be enough: backups keep it.
-  if (!sealer) throw new TypeError(`${secret} holds a secret, so createOutbox needs an encryptionKey to store it.`);
-  return { subject: subjectOf(call), call: SEALED + (await sealer.seal(json)) };
+  if (secret !== undefined && !sealer) {
+    throw new TypeError(`${secret} holds a secret, so createOutbox needs an encryptionKey to store it.`);
+  }
+  // Only the service knows the `secret_fields` of a type that an app can declare.
+  const mayHoldSecret = secret !== undefined || call.events.some(({ type }) => !fixedType(type));
+  return { subject: subjectOf(call), call: sealer && mayHoldSecret ? SEALED + (await sealer.seal(json)) : json };
 }
 
 export async function fromRow(text: string, sealer: Sealer | undefined): Promise<AfterCall> {
   try {
-    return parseJson(
+    return parsePlainJson(
       sealer && text.startsWith(SEALED) ? await sealer.open(text.slice(SEALED.length)) : text,
     ) as AfterCall;
   } catch {

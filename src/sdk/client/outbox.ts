@@ -24,15 +24,15 @@ interface Database<Statement extends Query> {
 }
 
 /** The table `authhooks_outbox` in the caller's own D1 database. */
-export interface Outbox<Statement, Custom = NoCustomEvents> {
+export interface Outbox<Statement, Custom = NoCustomEvents, Id = string> {
   /** The statement that stores the operation's AFTER events. Put it in the batch that commits the operation. */
-  statement(operation: Operation<Custom>): Promise<Statement>;
+  statement(operation: Operation<Custom, Id>): Promise<Statement>;
 
   /**
    * Sends the operation's row, if it was committed, behind any earlier rows of the same user. It never throws: what
    * it cannot send is left for `relayAll`.
    */
-  relay(operation: Operation<Custom>): Promise<Relayed>;
+  relay(operation: Operation<Custom, Id>): Promise<Relayed>;
 
   /** Sends up to `limit` (20) rows that were left behind. Call it from a cron. Relays may overlap. */
   relayAll(options?: { limit?: number }): Promise<Relayed>;
@@ -57,7 +57,8 @@ function d1Store(db: Database<Query>, app: string): OutboxStore<StoredRow & { id
 
 /**
  * Closes the gap between a commit and `after()`: an operation's events commit with its data, and are relayed from
- * there. Events with a secret field need `encryptionKey`, 32 bytes in base64. Create the table in a migration:
+ * there. Events with a secret field need `encryptionKey`, 32 bytes in base64; it also seals those of your own types,
+ * whose `secret_fields` the client cannot know. Create the table in a migration:
  *
  * ```sql
  * CREATE TABLE authhooks_outbox (
@@ -71,14 +72,14 @@ function d1Store(db: Database<Query>, app: string): OutboxStore<StoredRow & { id
  * await env.DB.batch([insertUser, await outbox.statement(operation)]);
  * ctx.waitUntil(outbox.relay(operation));
  */
-export function createOutbox<Statement extends Query, Custom = NoCustomEvents>(
-  client: Client<Custom>,
+export function createOutbox<Statement extends Query, Custom = NoCustomEvents, Id = string>(
+  client: Client<Custom, Id>,
   db: Database<Statement>,
   options: { encryptionKey?: string } = {},
-): Outbox<Statement, Custom> {
+): Outbox<Statement, Custom, Id> {
   const sealer = keySealer(options.encryptionKey);
   const relay = createRelay(client, d1Store(db, client.app), sealer);
-  const callOf = (operation: Operation<Custom>): AfterCall => operation.afterCall() as AfterCall;
+  const callOf = (operation: Operation<Custom, Id>): AfterCall => operation.afterCall() as AfterCall;
 
   return {
     async statement(operation) {

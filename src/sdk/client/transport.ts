@@ -1,5 +1,5 @@
 import type { AfterCall, AfterResult, BeforeCall, BeforeResult } from "../../model/calls/calls.ts";
-import { parseJson, stringifyJson } from "../../model/json/json.ts";
+import { parsePlainJson, stringifyJson } from "../../model/json/json.ts";
 import { type Answer, judgeAnswer, judgeThrown, type Method, type Outcome, timedOut } from "./outcome.ts";
 
 /**
@@ -52,7 +52,7 @@ async function readAnswer(response: Response): Promise<Answer> {
   const location = headers.get("location");
   const text = await response.text().catch(() => "");
   try {
-    return { status, location, body: parseJson(text) };
+    return { status, location, body: parsePlainJson(text) };
   } catch {
     return { status, location, body: undefined, isPage: /^\s*</.test(text) };
   }

@@ -1,11 +1,9 @@
-import { importSigningKeys, type SigningKeys, signBody, signStandard } from "../../wire/signing.ts";
+import { type SigningKeys, signBody, signStandard } from "../../wire/signing.ts";
 import type { NoCustomEvents } from "../events.ts";
 import { bodyOf, type Delivery, headerOf } from "./delivery.ts";
 import { VerificationError } from "./error.ts";
 import { readEvent, type WebhookEvent } from "./event.ts";
-
-/** A handler's secret, or several of which any may match. Unset ones in a list are skipped. */
-export type Secrets = string | readonly (string | undefined)[];
+import { importSecrets, type Secrets } from "./secrets.ts";
 
 export interface VerifyOptions {
   /** How far `webhook-timestamp` may be from this machine's clock, either way. 300 unless given. */
@@ -74,23 +72,22 @@ function equalInConstantTime(expected: string, given: string): boolean {
  * const event = await verify(request, env.WEBHOOK_SECRET);
  * if (event.type === "after_user_create") await welcome(event.payload.user);
  */
-export async function verify<Custom = NoCustomEvents>(
+export async function verify<Custom = NoCustomEvents, Id = string>(
   delivery: Delivery,
   secrets: Secrets,
   { toleranceSeconds = DEFAULT_TOLERANCE_SECONDS, acceptBodySignature }: VerifyOptions = {},
-): Promise<WebhookEvent<Custom>> {
-  const usable = [secrets].flat().filter((secret): secret is string => Boolean(secret));
-  if (usable.length === 0) throw new TypeError("verify: no secret was given. Is its variable set?");
+): Promise<WebhookEvent<Custom, Id>> {
   // A NaN would switch the window off.
   if (!(toleranceSeconds > 0)) throw new TypeError("verify: toleranceSeconds must be a positive number.");
-  const allKeys = await Promise.all(usable.map(importSigningKeys));
+  const { keys: allKeys, problem } = await importSecrets(secrets);
 
   const byBody = acceptBodySignature === true && headerOf(delivery, "webhook-signature") === null;
   const claim = byBody ? bodyClaim(delivery) : standardClaim(delivery, toleranceSeconds);
   const body = await bodyOf(delivery);
   const expected = await Promise.all(allKeys.map((keys) => claim.sign(keys, body)));
   if (!expected.some((ours) => claim.signatures.some((theirs) => equalInConstantTime(ours, theirs)))) {
-    throw new VerificationError("The signature does not match. Check the secret, and that the body is unchanged.");
+    const message = "The signature does not match. Check the secret, and that the body is unchanged.";
+    throw new VerificationError(message, { privateHint: problem && `The secret ${problem}.` });
   }
-  return readEvent(body, claim.id);
+  return readEvent<Custom, Id>(body, claim.id);
 }

@@ -68,7 +68,8 @@ if (event.type === "org.created") expectTypeOf(event.payload.name).toEqualTypeOf
 if (event.type === "after_session_delete") expectTypeOf(event.payload.session?.id).toEqualTypeOf<string | undefined>();
 if (event.type === "before_login") deny(event, "No.");
 if (event.type === "before_user_create") {
-  expectTypeOf(event.payload.user.email).toEqualTypeOf<unknown>();
+  expectTypeOf(event.payload.user.email).toEqualTypeOf<string | undefined>();
+  expectTypeOf(event.payload.user.anything).toEqualTypeOf<unknown>();
   // @ts-expect-error Not a mutable field.
   mutate(event, { email: "x" });
 }

@@ -1,0 +1,22 @@
+import { BUILT_INS } from "../../model/events/catalog.ts";
+import { valueAt, withValueAt } from "../../model/events/paths.ts";
+import type { JsonObject } from "../../model/json/json.ts";
+import { type BeforeEvent, mutate } from "./answers.ts";
+
+/**
+ * Lets a token be made, with these claims beside those that it has. For `before_token_create`, `oidc.jwt.pre_create`
+ * and `oidc.id_token.pre_create`. Changing a claim that the caller gave is a failed delivery.
+ *
+ * @example
+ * return addClaims(event, { plan: await planOf(event.payload.user.id) });
+ */
+export function addClaims(
+  event: BeforeEvent<{ addsClaims: true }> & { payload: JsonObject },
+  claims: object,
+): Response {
+  const type = BUILT_INS.get(event.type);
+  const path = type?.addsOnly ? type.mutable?.[0]?.split(".") : undefined;
+  if (!path) throw new TypeError(`addClaims: ${event.type} has no claims.`);
+  const all = { ...(valueAt(event.payload, path) as JsonObject), ...claims };
+  return mutate(event as BeforeEvent, withValueAt({}, path, all));
+}
