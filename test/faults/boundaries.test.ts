@@ -25,7 +25,7 @@ async function setUp(replies = [], fields = {}) {
 /** Skips the service's own waits until `check` holds. */
 function hurry(app, check) {
   return eventually(async () => {
-    await advance(1000, app);
+    await advance(2500, app);
     return check();
   });
 }
@@ -77,7 +77,7 @@ test("a D1 write that lands late does not undo a newer one", async () => {
     fail();
   });
   const event = await app.publish(userCreated(app.id));
-  await eventually(() => land);
+  await hurry(app, () => land);
   await app.api("PATCH", "/handlers/crm", { enabled: true });
   await hurry(app, async () => (await archived(event)) === "delivered");
   await env.DB.batch(land.map(({ sql, values }) => env.DB.prepare(sql).bind(...values)));
@@ -94,7 +94,7 @@ test("D1 hangs: events are still accepted and delivered", async () => {
     return proceed();
   });
   const first = await app.publish();
-  await eventually(() => held > 0);
+  await hurry(app, () => held > 0);
   await hook.reply({ status: 500 }, {});
   const second = await app.publish();
   await hook.received(3);
@@ -133,9 +133,17 @@ test("messages come late, after their work is done and after their app is gone",
   const late = [];
   intercept("send", ({ bodies }, proceed) => (late.push(...bodies) > 1 ? proceed() : undefined));
   const events = await publishSome(app, 3);
+  await hurry(app, () => late.length > 1);
   await expectDeliveredOnce(app, hook, events);
 
-  const arrive = () => worker.queue({ queue: "late", messages: late.map((body) => ({ id: "late", body })) }, env, {});
+  let checkIns = 0;
+  intercept("call", ({ name }, proceed) => proceed().finally(() => name === "checkIn" && checkIns++));
+  const arrive = async () => {
+    const before = checkIns;
+    const batch = { queue: "late", messages: late.map((body) => ({ id: "late", body })) };
+    await worker.queue(batch, env, { waitUntil() {} });
+    await eventually(() => checkIns > before);
+  };
   await arrive();
   await expectDeliveredOnce(app, hook, events);
   await app.api("DELETE", "");
@@ -148,29 +156,18 @@ test("a message holds references only, and one that is not ours is logged and dr
   const sent = [];
   intercept("send", ({ bodies }, proceed) => sent.push(...bodies) && proceed());
   await app.settled((await app.publish()).id);
-  expect(Object.keys(sent[0]).sort()).toEqual(["app", "handler", "id", "lane", "v"]);
+  expect(Object.keys(sent[0]).sort()).toEqual(["app", "couriers", "handler", "id", "lane", "v"]);
   await env.DELIVERIES.send({ hello: "world" });
   await eventually(() => logged("queue_message_ignored").length === 1);
 });
 
-test("a consumer dies after its POST: the event is sent again once the lease ends, and that was no attempt", async () => {
-  const { app, hook } = await setUp();
-  const deaths = new Map();
-  const revive = intercept("consume", (_, proceed) => {
-    const death = Promise.withResolvers();
-    deaths.set(currentInvocation(), death.resolve);
-    return Promise.race([proceed(), death.promise]);
-  });
-  let died = false;
-  intercept("call", ({ name, args }, proceed) => {
-    if (died || name !== "checkIn" || args[0].reports.length === 0) return proceed();
-    died = true;
-    deaths.get(currentInvocation())();
-    return new Promise(() => {});
-  });
+test("a courier dies after its POST: the event is sent again once the lease ends, and that was no attempt", async () => {
+  const { app, hook } = await setUp([{ hang: true }, {}]);
   const { id } = await app.publish();
-  await eventually(() => died);
-  revive();
+  await hook.received(1);
+  const courier = env.APPS.getByName(`courier:${app.id}:crm@1:0`);
+  await runInDurableObject(courier, (_, ctx) => ctx.abort()).catch(() => {});
+  await hook.release();
   expect(await app.event(id)).toMatchObject({ status: "pending", attempts: [] });
 
   await advance(310_000, app);
@@ -213,7 +210,7 @@ test("the platform drops the alarm: the cron wakes the app", async () => {
     dropped = true;
   });
   const event = await app.publish();
-  await eventually(() => dropped);
+  await hurry(app, () => dropped);
   await eventually(() => runInDurableObject(app.stub(), async (_, ctx) => (await ctx.storage.getAlarm()) === null));
   mendQueue();
   mendAlarm();
@@ -222,7 +219,7 @@ test("the platform drops the alarm: the cron wakes the app", async () => {
 
   await worker.scheduled(createScheduledController(), env, {});
   await hook.received(1);
-  await eventually(async () => (await archived(event)) === "delivered");
+  await hurry(app, async () => (await archived(event)) === "delivered");
 });
 
 test("the object is evicted: its work goes on with no new traffic, and seq rises", async () => {
@@ -231,6 +228,7 @@ test("the object is evicted: its work goes on with no new traffic, and seq rises
   const events = await publishSome(app, 5);
   await evictDurableObject(app.stub());
   mend();
+  await advance(5000, app);
   await hook.received(5);
   await expectDeliveredOnce(app, hook, events);
   await evictDurableObject(app.stub());
@@ -243,7 +241,7 @@ test("the object is evicted while a request is in flight: the result counts and 
   await hook.received(1);
   await evictDurableObject(app.stub());
   const second = await app.publish();
-  await eventually(() => archived(second));
+  await hurry(app, () => archived(second));
   await hook.release();
   await expectDeliveredOnce(app, hook, [first, second]);
   expect((await hook.requests()).map(({ inFlight }) => inFlight)).toEqual([1, 1]);
@@ -288,6 +286,6 @@ test("with D1 and the queue both down, before() and after() work, and everything
 
   for (const mend of mends) mend();
   await advance(15_000, app);
-  await eventually(async () => (await archived(events.at(-1))) === "delivered");
+  await hurry(app, async () => (await archived(events.at(-1))) === "delivered");
   await expectDeliveredOnce(app, hook, events);
 });

@@ -1,5 +1,6 @@
-/** One bad handler holds up nobody else. How quickly is measured by `npm run test:chaos -- --isolation`. */
+/** One bad handler holds up nobody else. How quickly is measured by `npm run bench`. */
 import { evictDurableObject } from "cloudflare:test";
+import { env } from "cloudflare:workers";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { elapse } from "../support/platform/clock.ts";
 import { intercept } from "../support/platform/intercept.ts";
@@ -33,23 +34,56 @@ async function hangOn(backlog, fields) {
 const open = async (hook) => (await hook.requests()).filter(({ endedAt }) => endedAt === undefined);
 
 // First, because the time it skips would also be charged to what earlier tests have left running.
-test("a consumer ends within 15 minutes though every request takes nearly 300 s", async () => {
+test("a courier's alarm runs while it works, and ends within 15 minutes though every request takes 290 s", async () => {
   const hook = await receiver({ hang: true });
-  const app = await createApp({ handlers: [on("after_user_create", "crm", hook, { timeout_seconds: 300 })] });
-  let running = 0;
-  intercept("consume", (_, proceed) => {
-    running++;
-    return proceed().finally(() => running--);
+  const fields = { timeout_seconds: 300, max_concurrency: 6 };
+  const app = await createApp({ handlers: [on("after_user_create", "crm", hook, fields)] });
+  const alarms = { begun: 0, ended: 0 };
+  intercept("alarm", ({ app: name }, proceed) => {
+    if (!name.startsWith("courier:")) return proceed();
+    alarms.begun++;
+    return proceed().finally(() => alarms.ended++);
   });
   await app.after(many(100));
   for (let round = 0; round < 5; round++) {
-    await eventually(async () => (await open(hook)).length >= 6);
+    await eventually(async () => (await open(hook)).length >= 6 && alarms.begun > alarms.ended);
     await elapse(290_000);
     await hook.release();
+    await hook.received(6 * (round + 2));
   }
   await hook.reply({});
   await app.api("DELETE", "?force=true");
-  await eventually(async () => (await hook.release()) && running === 0);
+  await eventually(async () => (await hook.release()) && alarms.begun === alarms.ended);
+  expect(alarms.begun).toBeGreaterThan(1);
+});
+
+test("64 requests hang at once, six to an object, and no consumer waits for them", async () => {
+  let consuming = 0;
+  intercept("consume", (_, proceed) => {
+    consuming++;
+    return proceed().finally(() => consuming--);
+  });
+  const { stuck } = await hangOn(100, { timeout_seconds: 300 });
+  await stuck.received(64);
+  await eventually(() => consuming === 0);
+  expect(await open(stuck)).toHaveLength(64);
+});
+
+test("couriers are placed by LOCATION_HINT, and a lone event costs them no alarm", async () => {
+  env.LOCATION_HINT = "weur";
+  onTestFinished(() => Reflect.deleteProperty(env, "LOCATION_HINT"));
+  const app = await createApp({ handlers: [on("after_user_create", "crm", await receiver())] });
+  const seen = [];
+  intercept("start", ({ app: id, options }, proceed) => {
+    if (id === app.id) seen.push(options);
+    return proceed();
+  });
+  intercept("arm", ({ app: name }, proceed) => {
+    if (name.startsWith(`courier:${app.id}`)) seen.push("alarm");
+    return proceed();
+  });
+  await app.settled((await app.publish()).id);
+  expect(seen).toEqual([{ locationHint: "weur" }]);
 });
 
 test("a handler suddenly hangs on 1,000 events: others get theirs before its first timeout", async () => {
@@ -59,20 +93,15 @@ test("a handler suddenly hangs on 1,000 events: others get theirs before its fir
   expect(await open(stuck)).toHaveLength(await stuck.count());
 });
 
-test("after its first timeouts, its probe hangs in a queue that others do not use", async () => {
+test("after its first timeouts, one probe hangs at a time, and holds up nobody", async () => {
   const { app, stuck, pingBoth } = await hangOn(1000, { timeout_seconds: 0.2 });
   await eventually(async () => (await app.api("GET", "/stats")).body.handlers[0].held_back_since);
-  const lanes = new Set();
-  intercept("send", ({ bodies }, proceed) => {
-    for (const { handler, lane } of bodies) lanes.add(`${handler.split("@")[0]} ${lane === "hanging"}`);
-    return proceed();
-  });
+  await eventually(async () => (await open(stuck)).length === 0);
   await app.api("PATCH", "/handlers/stuck", { timeout_seconds: 300, headers: { "x-patient": "yes" } });
   const probes = async () => (await open(stuck)).filter(({ headers }) => headers["x-patient"]);
   await eventually(async () => (await probes()).length > 0);
   for (let round = 0; round < 3; round++) await pingBoth();
   expect(await probes()).toHaveLength(1);
-  expect([...lanes].sort()).toEqual(["far false", "near false", "stuck true"]);
 
   await stuck.reply({});
   await stuck.release();

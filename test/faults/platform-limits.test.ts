@@ -3,7 +3,7 @@ import { runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { guardContext, guardEnv } from "../support/platform/bindings.ts";
-import { elapse } from "../support/platform/clock.ts";
+import { advance, elapse } from "../support/platform/clock.ts";
 import { intercept } from "../support/platform/intercept.ts";
 import { invoke, takeViolations } from "../support/platform/limits.ts";
 import { allow, receiver } from "../support/receiver.ts";
@@ -60,6 +60,14 @@ test.each(CASES)("%s: %i pass, and one more fails the test", async (limit, most,
   expect(takeViolations()).toEqual([limit]);
 });
 
+test("an object's invocations share its six requests", async () => {
+  const { url } = await receiver();
+  const requests = { waiting: 0 };
+  const four = () => Promise.all(times(4, () => fetch(url, { method: "POST", body: "{}" })));
+  await Promise.allSettled(times(2, () => invoke("courier", four, undefined, requests)));
+  expect(takeViolations()).toEqual(["requests waiting for headers"]);
+});
+
 test.each(["queue", "alarm", "cron"])("a %s invocation has 15 minutes", async (kind) => {
   await invoke(kind, () => elapse(14 * 60_000));
   expect(takeViolations()).toEqual([]);
@@ -97,6 +105,7 @@ test("the limits apply inside the running service: its calls, consumer and alarm
       return proceed();
     });
     await app.settled((await app.publish(userCreated())).id);
+    await advance(5000, app);
     await eventually(() => crossed);
     expect(takeViolations(), boundary).toEqual(["bytes of logs of an invocation"]);
   }

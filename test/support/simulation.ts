@@ -24,6 +24,7 @@ class Simulation {
   /** Every ticket sent, and every request made: `{handler, seq, startedAt, endedAt, answer}`. */
   tickets = [];
   requests = [];
+  usage = { calls: 0, alarms: 0 };
   /** What a request meets: `{status, ms, retryAfterMs}`, `{hang}`, `{dies}` after the POST, or `{unsent}`. */
   answer = () => ({});
   /** The delays after which a ticket arrives: none loses it, two double it. */
@@ -58,12 +59,17 @@ class Simulation {
     this.#object = new AppObject(this.#ctx, this.#env);
   }
 
+  storedBytes() {
+    return this.#ctx.storage.sql.databaseSize;
+  }
+
   /** The cron's visit. */
   sweep() {
     return invoke("object", () => this.#object.sweep());
   }
 
   async #call(name, args) {
+    this.usage.calls++;
     return structuredClone(await invoke("object", () => this.#object.call(name, structuredClone(args))));
   }
 
@@ -147,7 +153,7 @@ class Simulation {
     const request = { handler: target.id, key: courier.key, courier: courier.number, seq, lease };
     request.startedAt = this.now + delayMs;
     request.answer = this.answer(request);
-    const { status = 200, ms = 10, retryAfterMs, hang = false, dies, unsent } = request.answer;
+    const { status = 200, ms = 10, retryAfterMs, hang = false, body = "", dies, unsent } = request.answer;
     const durationMs = hang ? target.timeoutMs : Math.min(ms, target.timeoutMs);
     request.endedAt = request.startedAt + durationMs;
     request.succeeded = !hang && !unsent && status === 200;
@@ -155,7 +161,11 @@ class Simulation {
     this.requests.push(request);
     if (++courier.running > 6) throw new Error("A courier has more than 6 requests open");
     const attempt = { kind: "attempt", startedAt: request.startedAt, durationMs, timedOut: hang, retryAfterMs };
-    const outcome = { statusCode: hang ? null : status, error: request.succeeded ? null : "failed", responseBody: "" };
+    const outcome = {
+      statusCode: hang ? null : status,
+      error: request.succeeded ? null : "failed",
+      responseBody: body,
+    };
     request.result = unsent ?? { ...attempt, ...outcome };
     this.at(request.endedAt, () => {
       courier.running--;
@@ -179,6 +189,7 @@ class Simulation {
     if (this.alarmAt === null || this.alarmAt > until) return false;
     this.now = Math.max(this.now, this.alarmAt);
     this.alarmAt = null;
+    this.usage.alarms++;
     await invoke("alarm", () => this.#object.alarm());
     return true;
   }
