@@ -10,6 +10,7 @@ import { expireLeases } from "./delivery/results.ts";
 import { backlogBytes } from "./delivery/room.ts";
 import type { AppInstance } from "./instance.ts";
 import { forgetOldKeys, idempotencyBytes } from "./intake/idempotency.ts";
+import { sealStoredUrls } from "./settings/reseal.ts";
 
 const FIRST_ERROR_WAIT_MS = 1000;
 const LONGEST_ERROR_WAIT_MS = 15_000;
@@ -51,7 +52,9 @@ export class AlarmWork {
     this.#archive.sweep();
     this.#forgetting = true;
     await this.run();
-    if (this.#instance.state.config.find()) await releaseDecryptable(this.#instance);
+    if (!this.#instance.state.config.find()) return;
+    await releaseDecryptable(this.#instance);
+    await sealStoredUrls(this.#instance);
   }
 
   async run(): Promise<void> {

@@ -366,7 +366,7 @@ describe("a replay", () => {
       await sim.publishMany(250, (index) => (index < 100 ? `user-${index}` : "ann"));
       await sim.runToRest();
       sim.requests.length = 0;
-      let newest;
+      let newest = null;
       await replay(sim, { handler: "crm" });
       betweenPages(sim, async ({ id }) => {
         [newest] = await sim.publish("ann");

@@ -187,7 +187,7 @@ describe("idempotency records", () => {
     simulate({ handlers: [handler("crm"), handler("ops", { events: ["authhooks.*"] })] }, async (sim) => {
       const lowered = vi.spyOn(limits, "MAX_IDEMPOTENCY_BYTES", "get").mockReturnValue(1500);
       onTestFinished(() => lowered.mockRestore());
-      let answer;
+      let answer = null;
       for (let count = 0; answer?.status !== 503; count++) {
         answer = await call(sim, `key ${count}`);
         await sim.runToRest();
