@@ -11,7 +11,13 @@ const scopesSchema = z
   .describe(
     "`publish` for the two calls; `read` for every GET but secrets and keys; `manage` for `read` and all writes",
   );
-const nameSchema = z.string().trim().max(100).nullable().describe("What the key is for");
+const nameSchema = z
+  .string()
+  .trim()
+  .max(100)
+  .refine((name) => !/\p{Cc}/u.test(name), "must be one line, without control characters")
+  .nullable()
+  .describe("What the key is for");
 const keyView = z.object({
   id: z.uuid(),
   name: nameSchema,

@@ -238,6 +238,7 @@ describe("who did what", () => {
   test("a version names its actor, and a key has a name and the hour of its last use", async () => {
     const { app, hook } = await setUp({ events: ["after_*"], disable_on_gone: true });
     const { body: key } = await app.api("POST", "/keys", { scopes: ["manage"], name: "CI" });
+    expectRefusal(await app.api("POST", "/keys", { scopes: ["read"], name: "a\nb" }), 400, "InvalidInput", "one line");
     expect(key).toMatchObject({ name: "CI", last_used_at: null });
     await app.api("POST", "/handlers/crm/rotate-secret", {}, { token: key.key });
     const [{ last_used_at }] = (await app.api("GET", "/keys")).body.keys;
