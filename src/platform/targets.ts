@@ -46,7 +46,6 @@ async function openCredentials(env: Env, app: string, target: Target): Promise<C
 
   const { secret, previous, headers } = await vault.open<HandlerSecrets>(app, sealed);
   const url = sealedUrl && (await vault.open<string>(app, sealedUrl));
-  if (url) openedUrls.set(sealedUrl, url);
   const texts = [secret, previous?.secret ?? "", ...Object.values(headers), ...secretsOfUrl(url ?? target.url)];
   const credentials = {
     keys: await importSigningKeys(secret),
@@ -59,8 +58,6 @@ async function openCredentials(env: Env, app: string, target: Target): Promise<C
   caches.set(vault, cache.set(cacheKey, credentials));
   return credentials;
 }
-
-const openedUrls = new Map<string, string>();
 
 export async function credentialsOf(env: Env, app: string, target: Target): Promise<Credentials> {
   try {
@@ -92,8 +89,8 @@ function urlProblem(url: string, allowLoopback: boolean): string | undefined {
 }
 
 /** Checks the URL again, because `ALLOW_LOOPBACK_HANDLERS` may have been on when it was saved. */
-export function destinationOf(env: Env, target: Target, contextJson: string, credentials?: Credentials): Destination {
-  const configured = credentials?.url ?? openedUrls.get(target.sealedUrl ?? "") ?? target.url;
+export function destinationOf(env: Env, target: Target, contextJson: string, credentials: Credentials): Destination {
+  const configured = credentials.url ?? target.url;
   const binding = parseBindingUrl(configured);
   if (binding) {
     const service = findService(env, binding.name);
