@@ -1,3 +1,4 @@
+import { exports } from "cloudflare:workers";
 import { Hono } from "hono";
 import { describe, expect, test } from "vitest";
 import { createClient, WebhookError } from "../../src/sdk/client.ts";
@@ -5,16 +6,17 @@ import { bound, disconnect, overHttp, rejection, serviceFetch, watchedBinding } 
 import { logged } from "../support/logs.ts";
 import { allow, deny, receiver } from "../support/receiver.ts";
 import { createApp, user, userCreated } from "../support/service.ts";
+import { eventually } from "../support/wait.ts";
 
 const signUp = { type: "before_user_create", payload: userCreated().payload };
 const identity = { id: "identity-1" };
 const sessionOf = (who) => ({ reason: "signup", user: who, identity, session: { id: "session-1" } });
 
-async function setUp(replies = [allow()], settings = {}) {
+async function setUp(replies = [allow()], settings = {}, blocking = ["before_*"]) {
   const gate = await receiver(...replies);
   const crm = await receiver();
   const handlers = [
-    { id: "gate", url: gate.url, events: ["before_*"] },
+    { id: "gate", url: gate.url, events: blocking },
     { id: "crm", url: crm.url, events: ["*"] },
   ];
   return { gate, crm, app: await createApp({ handlers, ...settings }) };
@@ -74,6 +76,84 @@ describe.each([
     const { app } = await setUp();
     const error = await rejection((await connect(app)).after({ events: [userCreated("u", { value })] }));
     expect(error).toMatchObject({ status: 400, error: { info: { field: "events[0].payload.user.value" } } });
+  });
+
+  test("a class instance is sent as JSON would write it, without what its toJSON hides", async () => {
+    class Account {
+      id = "u";
+      site = new URL("https://kim.example/");
+      joined = new Date(0);
+    }
+    class Login {
+      id = "i";
+      hash = "hush";
+      toJSON() {
+        return { id: this.id };
+      }
+    }
+    const { app, gate, crm } = await setUp([allow({ is_disabled: true })]);
+    const hooks = await connect(app);
+    const payload = { user: new Account(), identities: [new Login()] };
+    const operation = hooks.operation();
+    const saved = { id: "u", site: "https://kim.example/", joined: new Date(0), is_disabled: true };
+    expect((await operation.before(signUp.type, payload)).user).toEqual(saved);
+    expect((await hooks.before({ ...signUp, payload })).payload.user).toEqual(saved);
+    await operation.commit(() => 1);
+    await hooks.after({ events: [{ type: "after_user_create", payload }] });
+    expect((await delivered(crm, 4))[2].payload.identities).toEqual([{ id: "i" }]);
+    expect(JSON.stringify([await gate.requests(), await crm.requests()])).not.toContain("hush");
+  });
+
+  test.each([{ id: 42 }, { id: 2n ** 60n + 1n }, { login: "no id" }])(
+    "the mutations of an own type reach the user %o",
+    async (who) => {
+      const { app } = await setUp([allow({ is_disabled: true })], { event_types: ["before_login"] });
+      const operation = (await connect(app)).operation({ user_id: who.id });
+      expect(await operation.before("before_login", { user: who })).toEqual({ user: { ...who, is_disabled: true } });
+      expect(operation.mutations).toEqual({ is_disabled: true });
+    },
+  );
+
+  test("a declared path is replaced whole, and the rest of the payload keeps its dates", async () => {
+    const event_types = [{ name: "invoice.sending", blocking: true, mutable: ["invoice.terms", "metadata"] }];
+    const mutations = { invoice: { terms: { days: 7 } }, metadata: { a: 1 } };
+    const { app } = await setUp([allow(mutations)], { event_types }, ["invoice.sending"]);
+    const hooks = await connect(app);
+    const invoice = { due: new Date(0), lines: [{ at: new Date(1) }], terms: { days: 30, discount: 2 } };
+    const payload = { user: user(), invoice: { ...invoice, terms: { days: 7 } }, metadata: { a: 1 } };
+    const call = { type: "invoice.sending", payload: { user: user(), invoice } };
+    expect(await hooks.before(call)).toEqual({ payload, mutations });
+    const operation = hooks.operation();
+    expect([await operation.before(call.type, call.payload), operation.mutations]).toEqual([payload, {}]);
+  });
+
+  test("claims come back in the payload, and stay out of the user", async () => {
+    const claims = { sub: "user-1", plan: "pro" };
+    const operation = (await connect((await setUp([allow({ claims })])).app)).operation();
+    const token = await operation.before("before_token_create", { user: user(), claims: { sub: "user-1" } });
+    expect([token, operation.mutations, operation.afterCall().events]).toEqual([{ user: user(), claims }, {}, []]);
+  });
+
+  test("demands, warnings and a denial's title come back", async () => {
+    const demands = {
+      constraints: { amr: ["mfa"] },
+      rate_limits: { "authentication.general": { weight: 2 } },
+      bot_protection: { mode: "always" },
+    };
+    const [early, late] = ["authentication.pre_initialize", "authentication.pre_authenticated"];
+    const { app, gate } = await setUp([{ json: { is_allowed: true, ...demands } }], {}, [early, late]);
+    const hooks = await connect(app);
+    const payload = { authentication_context: {} };
+    expect(await hooks.before({ type: early, payload })).toEqual({ payload, mutations: {}, ...demands });
+    const warnings = [expect.stringContaining("bot_protection")];
+    expect((await hooks.before({ type: late, payload })).warnings).toEqual(warnings);
+
+    const operation = hooks.operation();
+    await operation.before(early, payload);
+    await operation.before(late, payload);
+    expect(operation).toMatchObject({ ...demands, warnings });
+    await gate.reply({ json: { is_allowed: false, title: "Closed" } });
+    expect((await rejection(operation.before(late, payload))).denials).toEqual([{ title: "Closed", reason: "" }]);
   });
 
   test("an operation carries mutations into later events and into every AFTER payload", async () => {
@@ -176,6 +256,40 @@ describe("an operation", () => {
     expect(await delivered(crm, 1)).toMatchObject([{ type: "org.joined", payload: { org: "o" } }]);
   });
 
+  test.each(["before_user_delete", "before_member_create"])("notes no AFTER twin for %s", async (type) => {
+    const operation = bound((await setUp()).app).operation();
+    await operation.before(type, { user: user(), organization: identity, member: identity });
+    expect(operation.afterCall().events).toEqual([]);
+  });
+
+  test("carries Authgear's user mutations, and those of an integer id, into later events", async () => {
+    const replies = [allow({ user: { roles: ["buyer"] } }), allow({ is_disabled: true })];
+    const operation = bound((await setUp(replies, {}, ["user.pre_create", "before_*"])).app).operation();
+    await operation.before("user.pre_create", { user: { id: 42, roles: [] }, identities: [] });
+    await operation.before("before_session_create", sessionOf({ id: 42 }));
+    operation.add({ type: "user.created", payload: { user: { id: "42" }, identities: [] } });
+    expect(operation.mutations).toEqual({ user: { roles: ["buyer"] }, is_disabled: true });
+    expect(operation.afterCall().events.map(({ payload }) => payload.user)).toEqual(
+      [42, "42"].map((id) => ({ id, roles: ["buyer"], is_disabled: true })),
+    );
+  });
+
+  test("whose events may have arrived does not call them lost, whatever the later tries met", async () => {
+    const { app, crm } = await setUp();
+    let tries = 0;
+    const cutOff = async (url, init) => {
+      if (++tries > 1) disconnect();
+      await serviceFetch(url, init);
+      return new Response("<h1>Gateway Timeout</h1>", { status: 504 });
+    };
+    const operation = (await overHttp(app, cutOff)).operation();
+    operation.add(userCreated());
+    await operation.commit(() => 1);
+    expect(await delivered(crm, 2)).toHaveLength(2);
+    expect(logged("after_call_lost", app.id)).toEqual([]);
+    expect(logged("after_call_unconfirmed", app.id)).toMatchObject([{ types: "after_user_create", user_id: "user-1" }]);
+  });
+
   test("that committed still succeeds when its events cannot be sent, and logs that without payloads", async () => {
     const { app } = await setUp();
     const binding = watchedBinding(disconnect);
@@ -246,8 +360,64 @@ describe("when calls go wrong", () => {
     [{ app: "a", url: "https://a:hush@authhooks.test", key: "k" }, "url"],
     [{ app: "a", url: "https://authhooks.test", key: "hush\nhush" }, "key"],
     [{ app: "a", url: "https://authhooks.test" }, "key"],
+    ...[0, "3000", Number.NaN, 2 ** 31].map((timeoutMs) => [{ app: "a", binding: {}, timeoutMs }, "timeoutMs"]),
+    [{ app: "a", binding: {}, onUnavailable: true }, "onUnavailable"],
   ])("the options %j are refused at once, without quoting them", (options, message) => {
     expect(() => createClient(options)).toThrow(message);
     expect(() => createClient(options)).not.toThrow("hush");
+  });
+});
+
+describe('with onUnavailable: "allow"', () => {
+  const lenient = (options) => createClient({ app: `app-${crypto.randomUUID()}`, onUnavailable: "allow", ...options });
+  const behind = async (reply, options) => lenient({ url: (await receiver(reply)).url, key: "k", ...options });
+  const unavailable = { name: "ServiceUnavailable", reason: "TemporarilyUnavailable", message: "Try again." };
+
+  test.each([
+    ["a broken connection", () => behind({ drop: true })],
+    ["the service's 503", () => behind({ status: 503, json: { error: unavailable } })],
+    ["a proxy's 503", () => behind({ status: 503, body: "<h1>No upstream</h1>" })],
+    ["a proxy that got no connection", () => behind({ status: 521, body: "error code: 521" })],
+    ["a binding that throws", () => lenient({ binding: { before: disconnect } })],
+  ])("%s lets the operation go on, and is logged each time", async (_, connect) => {
+    const hooks = await connect();
+    expect(await hooks.before(signUp)).toEqual({ payload: signUp.payload, mutations: {} });
+    const operation = hooks.operation();
+    await operation.before(signUp.type, signUp.payload);
+    expect(operation.afterCall().events).toEqual([userCreated()]);
+    expect(logged("before_call_skipped", hooks.app)).toMatchObject([{ type: signUp.type }, { type: signUp.type }]);
+  });
+
+  test.each([
+    ["a firewall's page", { status: 403, body: "<html>Blocked</html>" }, "HTML page"],
+    ["a rate limit", { status: 429, body: "slow down" }, "status 429"],
+    ["a sign-in page", { body: "\n<!doctype html>" }, "HTML page"],
+    ["a redirect", { status: 302, headers: { location: "https://sso.example/in?t=hush" } }, "https://sso.example/in. "],
+    ["a proxy's 502", { status: 502, body: "Bad Gateway" }, "status 502"],
+    ["a proxy's 504", { status: 504, body: "Gateway Timeout" }, "status 504"],
+    ["no answer in time", { hang: true }, "within 0.3 s", 300],
+    ["a 503 whose body never ends", { status: 503, stallBody: true }, "within 0.3 s", 300],
+  ])("%s still fails it", async (_, reply, message, timeoutMs = undefined) => {
+    const hooks = await behind(reply, { timeoutMs });
+    expect((await rejection(hooks.before(signUp))).message).toContain(message);
+    expect(logged("before_call_skipped", hooks.app)).toEqual([]);
+  });
+
+  test.each([
+    ["a denial", deny("no"), { status: 403 }],
+    ["a handler's own 503", { status: 503 }, { status: 502 }],
+    ["a denial that is slower than timeoutMs", { ...deny("no"), delayMs: 300 }, { unconfirmed: true }, 50],
+  ])("%s still fails it", async (_, reply, expected, timeoutMs = undefined) => {
+    const { app, gate } = await setUp([reply]);
+    const hooks = lenient({ app: app.id, binding: exports.Webhooks, timeoutMs });
+    expect(await rejection(hooks.before(signUp))).toMatchObject(expected);
+    await eventually(async () => (await gate.requests())[0]?.endedAt);
+  });
+
+  test("so do a missing app, a payload that cannot be sent, and a binding without the method", async () => {
+    const hooks = lenient({ binding: exports.Webhooks });
+    expect((await rejection(hooks.before(signUp))).status).toBe(404);
+    expect((await rejection(hooks.before({ ...signUp, payload: { n: Number.NaN } }))).status).toBe(400);
+    expect((await rejection(lenient({ binding: { fetch } }).before(signUp))).message).toContain("entrypoint");
   });
 });

@@ -7,6 +7,7 @@ import { logged, logText } from "../support/logs.ts";
 import { receiver } from "../support/receiver.ts";
 import { api, createApp, user } from "../support/service.ts";
 import { eventually } from "../support/wait.ts";
+import firstReleaseRows from "./release-1-outbox-rows.json";
 
 const db = env.AUTH_DB;
 const encryptionKey = btoa("k".repeat(32));
@@ -173,4 +174,36 @@ test("relay() logs a failing database and does not throw, since the operation ha
   expect(await withoutTable.relay(await commit(sync("u")))).toEqual(NOTHING);
   expect(logged("outbox_relay_failed", app.id)).toMatchObject([{ cause: expect.stringContaining("no such table") }]);
   await expect(withoutTable.relayAll()).rejects.toThrow("no such table");
+});
+
+test("rows that the first release wrote, plain or encrypted, are relayed whole", async () => {
+  const { app, outbox, crm, rows } = await setUp({
+    options: { encryptionKey },
+    settings: { event_types: ["user.created"] },
+  });
+  const insert = db.prepare("INSERT INTO authhooks_outbox (app, subject, call) VALUES (?, ?, ?)");
+  await db.batch(firstReleaseRows.map(({ subject, call }) => insert.bind(app.id, subject, call)));
+  expect([await outbox.relayAll(), await rows()]).toEqual([{ ...NOTHING, sent: 3 }, []]);
+  const [synced, mail, own] = (await crm.received(3)).toSorted((a, b) => a.json.seq - b.json.seq);
+  expect(synced.body).toContain('{"id":"ü-1","metadata":{"n":1152921504606846977,"at":"1970-01-01T00:00:00.000Z"}}');
+  expect(synced.json.context).toMatchObject({ timestamp: 1_790_000_000, request_id: "r-1" });
+  expect([mail.json.payload.reset_token, own.json.payload]).toEqual(["hush-tökén", { user: { id: 42 } }]);
+});
+
+test("a one-time code, and an own type that may have secret fields, rest encrypted", async () => {
+  const settings = { event_types: [{ name: "sms.requested", secret_fields: ["sms.code"] }] };
+  const { outbox, commit, rows } = await setUp({ options: { encryptionKey }, settings });
+  const code = { type: "OneTimeCodeRequested", payload: { one_time_code: "hush" } };
+  await commit(code);
+  await commit({ type: "sms.requested", payload: { sms: { code: "hush" } } });
+  expect((await rows()).map(({ call }) => call.slice(0, 2))).toEqual(["1.", "1."]);
+  expect(await outbox.relayAll()).toEqual({ ...NOTHING, sent: 2 });
+  await expect((await setUp()).commit(code)).rejects.toThrow(/OneTimeCodeRequested.*encryptionKey/);
+});
+
+test("the rows of a user with an integer id keep their order", async () => {
+  const { outbox, commit, binding } = await setUp();
+  await commit(sync(42, { n: 1 }));
+  expect(await outbox.relay(await commit(sync(42, { n: 2 })))).toEqual({ ...NOTHING, sent: 2 });
+  expect(binding.calls.map(({ events }) => events[0].payload.user.metadata.n)).toEqual([1, 2]);
 });

@@ -1,13 +1,23 @@
 import { Hono } from "hono";
 import { Webhook } from "standardwebhooks";
-import { describe, expect, test } from "vitest";
-import { allow, deny, mutate, VerificationError, verify, verifyWebhook } from "../../src/sdk/receiver.ts";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import {
+  addClaims,
+  allow,
+  createReceiver,
+  deny,
+  mutate,
+  VerificationError,
+  verify,
+  verifyWebhook,
+} from "../../src/sdk/receiver.ts";
+import { signedRequest } from "../../src/sdk/testing.ts";
 import { rejection } from "../support/clients.ts";
 import { receiver } from "../support/receiver.ts";
 import { createApp, userCreated } from "../support/service.ts";
 
 const SECRET = `whsec_${btoa("s".repeat(32))}`;
-const FORMATS = ["authgear", "skygear", "skygear-next", "gel"];
+const FORMATS = ["authgear", "skygear", "skygear-next", "gel", "standard"];
 const BODY = JSON.stringify({ id: "e", seq: 1, type: "user_sync", payload: { user: { id: "u" } }, context: {} });
 
 const toRequest = ({ headers, body }) => new Request("https://handler.test/hook", { method: "POST", headers, body });
@@ -36,6 +46,8 @@ async function refusal(...input) {
 }
 
 describe.each(FORMATS)("a real delivery in the format %s", (format) => {
+  const hasBodySignature = format !== "standard";
+
   test.each([SECRET, "a plain sécret"])("gives one shape of event with the secret %s", async (secret) => {
     const { app, hook } = await setUp(format, ["after_user_create"], secret);
     // These keys stand at the top of a gel body, where they could pass for another format's.
@@ -48,13 +60,19 @@ describe.each(FORMATS)("a real delivery in the format %s", (format) => {
     const expected = {
       "skygear-next": { format, seq: null, context: expect.objectContaining({ timestamp: null, request_id: "r" }) },
       gel: { format, seq: null, context: { ...plain.context, request_id: null } },
+      standard: { ...plain, format },
     };
     const event = { id, type: "after_user_create", payload, test: false, ...(expected[format] ?? plain) };
     const bytes = new TextEncoder().encode(delivery.body);
     for (const form of [toRequest(delivery), delivery, { ...delivery, body: bytes }]) {
       expect(await verify(form, secret)).toEqual(event);
     }
-    expect(await verify(stripped(delivery), secret, { acceptBodySignature: true })).toEqual(event);
+    if (hasBodySignature)
+      expect(await verify(stripped(delivery), secret, { acceptBodySignature: true })).toEqual(event);
+
+    const built = await signedRequest({ type: event.type, payload, context, id, seq, secret, format });
+    expect(await built.text()).toBe(delivery.body);
+    expect(Object.keys(delivery.headers)).toEqual(expect.arrayContaining([...built.headers.keys()]));
   });
 
   test("is refused with another secret, a changed body, or its timestamp stripped", async () => {
@@ -65,7 +83,9 @@ describe.each(FORMATS)("a real delivery in the format %s", (format) => {
     const lax = { acceptBodySignature: true };
     expect(await refusal(delivery, "another")).toContain("does not match");
     expect(await refusal(tampered, SECRET)).toContain("does not match");
-    expect(await refusal(stripped(tampered), SECRET, lax)).toContain("does not match");
+    expect(await refusal(stripped(tampered), SECRET, lax)).toContain(
+      hasBodySignature ? "does not match" : "no signature",
+    );
     expect(await refusal(stripped(delivery), SECRET)).toContain("webhook-id is missing");
     expect(await refusal(changed(delivery, { "webhook-timestamp": "1" }), SECRET, lax)).toContain("within 300 s");
   });
@@ -78,23 +98,36 @@ describe.each(FORMATS)("a real delivery in the format %s", (format) => {
   });
 });
 
-test.each(["authgear", "skygear", "skygear-next"])("the answers have their effect in the format %s", async (format) => {
-  const { app, hook } = await setUp(format, ["before_*"]);
-  const ask = () => app.before("before_user_create", userCreated().payload);
-  await ask();
-  const event = await verify((await hook.received())[0], SECRET);
-  const resultOf = async (response) => {
-    await hook.reply({ status: response.status, body: await response.text() });
-    return ask();
-  };
+test.each(["authgear", "skygear", "skygear-next", "standard"])(
+  "the answers have their effect in the format %s",
+  async (format) => {
+    const { app, hook } = await setUp(format, ["before_*"]);
+    const ask = () => app.before("before_user_create", userCreated().payload);
+    await ask();
+    const event = await verify((await hook.received())[0], SECRET);
+    const resultOf = async (response) => {
+      await hook.reply({ status: response.status, body: await response.text() });
+      return ask();
+    };
 
-  expect(await resultOf(allow(event))).toMatchObject({ ok: true, mutations: {} });
-  const mutations = { metadata: { n: 2n ** 60n + 1n }, is_disabled: true };
-  expect((await resultOf(mutate(event, mutations))).mutations).toEqual(mutations);
-  const denial = await resultOf(deny(event, "Closed.", { code: 7 }));
-  expect(denial.error.info).toEqual({ reasons: [{ reason: "Closed.", data: { code: 7 } }] });
-  expect((await resultOf(deny(event, " "))).error.info).toEqual({ reasons: [{ reason: "Denied." }] });
-});
+    expect(await resultOf(allow(event))).toMatchObject({ ok: true, mutations: {} });
+    const mutations = { metadata: { n: 2n ** 60n + 1n }, is_disabled: true };
+    expect((await resultOf(mutate(event, mutations))).mutations).toEqual(mutations);
+    const denial = await resultOf(deny(event, "Closed.", { code: 7 }));
+    expect(denial.error.info).toEqual({ reasons: [{ reason: "Closed.", data: { code: 7 } }] });
+    expect((await resultOf(deny(event, " "))).error.info).toEqual({ reasons: [{ reason: "Denied." }] });
+    const circular = {};
+    circular.code = circular;
+    expect((await resultOf(deny(event, "No.", circular))).error.info).toEqual({ reasons: [{ reason: "No." }] });
+
+    const asJson = (answer) => resultOf(Response.json(answer));
+    expect(await asJson(allow(event))).toMatchObject({ ok: true, mutations: {} });
+    expect((await asJson(mutate(event, { is_disabled: true }))).mutations).toEqual({ is_disabled: true });
+    expect((await asJson(deny(event, "No.", { code: 7n }))).error.info.reasons).toEqual([
+      { reason: "No.", data: { code: 7 } },
+    ]);
+  },
+);
 
 test("during a rotation the old secret, the new one, or a list with either verifies", async () => {
   const { app, hook } = await setUp("authgear");
@@ -166,4 +199,136 @@ test("the middleware hands on the event, also after the body was read, and stops
     expect([refused.status, (await refused.json()).error.reason]).toEqual([401, "InvalidSignature"]);
   }
   expect(seen).toEqual(["user_sync", "user_sync"]);
+});
+
+test("claims, demands and a title have their effect", async () => {
+  const types = ["before_token_create", "oidc.id_token.pre_create", "authentication.pre_initialize"];
+  const { app, hook } = await setUp("authgear", types);
+  async function resultOf(type, payload, answer) {
+    const response = answer(await verify(await signedRequest({ type, payload, secret: SECRET }), SECRET));
+    await hook.reply({ body: await response.text() });
+    return app.before(type, payload);
+  }
+  const { user, identities } = userCreated().payload;
+  const [given, claims] = [{ sub: "u" }, { sub: "u", plan: "pro" }];
+  const addPlan = (event) => addClaims(event, { plan: "pro" });
+  expect((await resultOf(types[0], { user, claims: given }, addPlan)).mutations).toEqual({ claims });
+  const idToken = await resultOf(types[1], { user, identities, id_token: { payload: given } }, addPlan);
+  expect(idToken.mutations).toEqual({ id_token: { payload: claims } });
+
+  const [login, constraints] = [{ authentication_context: {} }, { amr: ["mfa"] }];
+  expect(await resultOf(types[2], login, (event) => allow(event, { constraints }))).toMatchObject({ constraints });
+  const denial = await resultOf(types[2], login, (event) => deny(event, { title: "Closed", reason: "Until May." }));
+  expect(denial.error.info.reasons).toEqual([{ title: "Closed", reason: "Until May." }]);
+  expect(allow({ format: "skygear-next" }, { constraints }).status).toBe(403);
+  expect(() => addPlan({ type: "before_user_create", payload: {} })).toThrow("has no claims");
+});
+
+test.each([`v1,${SECRET}`, ` ${SECRET}\n`, `"${SECRET}"`, `${SECRET}\u200b`, SECRET.slice(6)])(
+  "the pasted secret %j verifies",
+  async (pasted) => expect((await verify(signed(), pasted)).id).toBe("e"),
+);
+
+test.each([
+  [" ", "white space"],
+  [`whsk_${btoa("s".repeat(32))}`, "private key"],
+  [`v1,${SECRET} `, undefined],
+])("the secret %j is first tried as given, as the first release stored it", async (stored, cause) => {
+  const delivery = signed();
+  const key = new Webhook(new TextEncoder().encode(stored), { format: "raw" });
+  const signature = key.sign("e", new Date(delivery.headers["webhook-timestamp"] * 1000), BODY);
+  expect((await verify(changed(delivery, { "webhook-signature": signature }), stored)).id).toBe("e");
+  if (!cause) return;
+  const error = await rejection(verify(delivery, stored));
+  expect(error.message).toContain(cause);
+  expect(await error.getResponse().text()).not.toContain(cause);
+});
+
+describe("createReceiver", () => {
+  function quietErrors() {
+    const spy = vi.spyOn(console, "error").mockImplementation(() => undefined);
+    onTestFinished(() => spy.mockRestore());
+    return spy.mock.calls;
+  }
+
+  async function answerTo(type, on, format = "authgear") {
+    const { fetch } = createReceiver({ secret: async () => SECRET, on });
+    const response = await fetch(await signedRequest({ type, format, secret: SECRET }));
+    return { status: response.status, ...JSON.parse((await response.text()) || "{}") };
+  }
+
+  test("calls the function of the event's type, and no other", async () => {
+    const seen = [];
+    const on = {
+      before_user_create: (event) => mutate(event, { metadata: { email: event.payload.user.email } }),
+      user_sync: async ({ type }) => seen.push(type),
+    };
+    const mutations = { metadata: { email: "sample@example.com" } };
+    expect(await answerTo("before_user_create", on)).toEqual({ status: 200, is_allowed: true, mutations });
+    for (const format of FORMATS) {
+      for (const type of ["user_sync", "user.created"])
+        expect(await answerTo(type, on, format)).toEqual({ status: 204 });
+    }
+    expect(seen).toEqual(FORMATS.map(() => "user_sync"));
+  });
+
+  describe.each(["before_user_create", "user.pre_create", { name: "invoice.sending", blocking: true }])(
+    "for %j",
+    (type) => {
+      const name = type.name ?? type;
+
+      test.each([
+        ["no function", undefined, "no function"],
+        ["nothing", () => undefined, "no verdict"],
+        ["true", () => true, "no verdict"],
+        ["a response without a verdict", () => new Response("ok"), "no verdict"],
+        ["a plain denial", () => ({ is_allowed: false, reason: "Closed." }), "Closed."],
+        ["a thrown denial", (event) => Promise.reject(deny(event, "Closed.")), "Closed."],
+      ])("%s is a denial that says why", async (_, act, why) => {
+        const denial = { status: 200, is_allowed: false, reason: expect.stringContaining(why) };
+        expect(await answerTo(type, { [name]: act })).toEqual(denial);
+      });
+
+      test("no function is a denial in the format skygear-next", async () => {
+        expect(await answerTo(type, {}, "skygear-next")).toEqual({
+          status: 403,
+          message: expect.stringContaining(name),
+        });
+      });
+    },
+  );
+
+  test("a bare 403 denies, and a type named like a method of every object has no function", async () => {
+    const on = { before_user_create: () => new Response(null, { status: 403 }) };
+    expect(await answerTo("before_user_create", on)).toMatchObject({ status: 200, is_allowed: false });
+    expect((await answerTo("constructor", {})).reason).toContain("no function");
+  });
+
+  test.each(["user_sync", "org.created"])("%s comes again if its function throws or asks for it", async (type) => {
+    const errors = quietErrors();
+    const failure = await answerTo(type, { [type]: () => Promise.reject(new Error("hush")) });
+    expect([failure.status, JSON.stringify(failure).includes("hush")]).toEqual([500, false]);
+    expect(errors.flat()).toContainEqual(new Error("hush"));
+    expect(await answerTo(type, { [type]: () => new Response(null, { status: 429 }) })).toEqual({ status: 429 });
+    expect((await answerTo(type, {}, "skygear-next")).status).toBe(204);
+  });
+
+  test("a bad signature gets a 401, and a missing secret a 500 that says so; neither reaches a function", async () => {
+    quietErrors();
+    const seen = [];
+    const on = { user_sync: (event) => seen.push(event) };
+    expect((await createReceiver({ secret: "other", on }).fetch(toRequest(signed()))).status).toBe(401);
+    const strict = createReceiver({ secret: SECRET, on, toleranceSeconds: 100 });
+    expect((await strict.fetch(toRequest(signed(200)))).status).toBe(401);
+    const unset = await createReceiver({ secret: undefined, on }).fetch(toRequest(signed()));
+    expect([unset.status, await unset.text(), seen]).toEqual([500, expect.stringContaining("no secret"), []]);
+  });
+
+  test.each([
+    [undefined, "on is missing"],
+    [{ "before_*": allow }, "pattern"],
+    [{ user_sync: true }, "not a function"],
+  ])("the functions %j are refused at once", (on, message) => {
+    expect(() => createReceiver({ secret: SECRET, on })).toThrow(message);
+  });
 });

@@ -117,6 +117,19 @@ test("a denied, malformed or rolled-back sign-up leaves nothing and sends nothin
   expect([await accounts(), await outboxIsEmpty(), await newEvents()]).toEqual([before, true, []]);
 });
 
+test("only a denial stops a logout, and not a broken handler", async () => {
+  await gate.reply(allow());
+  const { token } = await enter("/signup", "leaving@example.com");
+  await eventually(outboxIsEmpty);
+  const newEvents = await watchEvents();
+  await gate.reply(deny("Stay."), { status: 500 });
+  expect((await call(AUTH, "POST", "/logout", token)).status).toBe(403);
+  expect((await call(AUTH, "POST", "/logout", token)).status).toBe(204);
+  expect((await call(AUTH, "GET", "/me", token)).status).toBe(401);
+  await eventually(outboxIsEmpty);
+  expect((await newEvents()).map(({ type }) => type)).toEqual(["after_session_delete", "user_sync"]);
+});
+
 test.each([
   ["before the call", 0],
   ["once accepted", 3],

@@ -1,5 +1,12 @@
 /** A small auth service. A denial throws from `before()`, and Hono answers with its 403. */
-import { type Client, createClient, createOutbox, type Operation, type WebhooksBinding } from "authhooks/client";
+import {
+  type Client,
+  createClient,
+  createOutbox,
+  type Operation,
+  WebhookError,
+  type WebhooksBinding,
+} from "authhooks/client";
 import { type Context, Hono } from "hono";
 import { hashPassword, hashToken, isRightPassword, newToken } from "./credentials.ts";
 import { readCredentials, readToken, refusal } from "./requests.ts";
@@ -14,8 +21,9 @@ type Call = Context<{ Bindings: Env }>;
 
 const SESSION_SECONDS = 7 * 86_400;
 
+/** The timeout is a little above the 10 s that the app gives its BEFORE handlers. */
 function hooks(env: Env): Client {
-  return createClient({ app: "demo", binding: env.WEBHOOKS });
+  return createClient({ app: "demo", binding: env.WEBHOOKS, timeoutMs: 12_000 });
 }
 
 /** The changes and their events commit together or not at all. */
@@ -79,8 +87,17 @@ app.post("/logout", async (c) => {
   const { user, identity, session } = await authenticate(c);
 
   const context = { request_id: crypto.randomUUID(), user_id: user.id, identity_id: identity.id };
-  const operation = hooks(c.env).operation(context);
-  await operation.before("before_session_delete", { reason: "logout", user, identity, session });
+  let operation = hooks(c.env).operation(context);
+  const payload = { reason: "logout", user, identity, session } as const;
+  try {
+    await operation.before("before_session_delete", payload);
+  } catch (error) {
+    // Only a denial keeps a session alive. An outage or a broken handler must not.
+    if (!(error instanceof WebhookError) || error.denials.length > 0) throw error;
+    console.error(`Signing out unchecked. ${error.message}`);
+    operation = hooks(c.env).operation(context);
+    operation.add({ type: "after_session_delete", payload });
+  }
   const mutations = store.saveMutations(c.env.DB, user, operation.mutations);
   await commit(c, operation, [...mutations, store.deleteSession(c.env.DB, session)]);
   return c.body(null, 204);

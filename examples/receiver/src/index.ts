@@ -7,16 +7,13 @@ const BLOCKED_DOMAIN = "@blocked.example";
 const verified = verifyWebhook((c) => c.env.WEBHOOK_SECRET);
 const app = new Hono();
 
-function hasBlockedEmail({ claims }: Record<string, unknown>): boolean {
-  return String((claims as { email?: unknown } | undefined)?.email).endsWith(BLOCKED_DOMAIN);
-}
-
 /** BEFORE: decides, and has no side effects, since the sign-up may still fail. */
 app.post("/policy", verified, (c) => {
   const { event } = c.var;
   if (event.type !== "before_user_create") return allow(event);
   const { user, identities } = event.payload;
-  if (identities.some(hasBlockedEmail)) return deny(event, `Addresses ${BLOCKED_DOMAIN} cannot sign up.`);
+  const isBlocked = identities.some(({ claims }) => claims?.email?.endsWith(BLOCKED_DOMAIN));
+  if (isBlocked) return deny(event, `Addresses ${BLOCKED_DOMAIN} cannot sign up.`);
   return mutate(event, { metadata: { ...user.metadata, plan: "trial" } });
 });
 

@@ -1,5 +1,5 @@
 import { BUILT_INS } from "../../model/events/catalog.ts";
-import { valueAt, withValueAt } from "../../model/events/paths.ts";
+import { valueAt } from "../../model/events/paths.ts";
 import type { JsonObject } from "../../model/json/json.ts";
 import { type BeforeEvent, mutate } from "./answers.ts";
 
@@ -17,6 +17,7 @@ export function addClaims(
   const type = BUILT_INS.get(event.type);
   const path = type?.addsOnly ? type.mutable?.[0]?.split(".") : undefined;
   if (!path) throw new TypeError(`addClaims: ${event.type} has no claims.`);
-  const all = { ...(valueAt(event.payload, path) as JsonObject), ...claims };
-  return mutate(event as BeforeEvent, withValueAt({}, path, all));
+  let mutations = { ...(valueAt(event.payload, path) as JsonObject), ...claims };
+  for (const key of path.reverse()) mutations = { [key]: mutations };
+  return mutate(event as BeforeEvent, mutations);
 }

@@ -1,6 +1,7 @@
 /** Only compiled, like usage.ts: documented fields, the later families, own declarations and integer ids. */
-import { type Blocking, createClient, createOutbox, type NonBlocking } from "authhooks/client";
+import { type Blocking, type Client, createClient, createOutbox, type NonBlocking } from "authhooks/client";
 import { addClaims, allow, createReceiver, deny, mutate, verify, type WebhookEvent } from "authhooks/receiver";
+import { createTestClient, signedRequest } from "authhooks/testing";
 import { expectTypeOf } from "vitest";
 
 interface Invoice {
@@ -117,3 +118,13 @@ await createOutbox(numbered, env.DB).statement(operation);
 const event = await verify<object, number>(request, "secret");
 if (event.type === "user_sync") expectTypeOf(event.payload.user.id).toBeNumber();
 expectTypeOf((await verify(request, "secret")).context.user_id).toEqualTypeOf<string | null>();
+
+const fake = createTestClient({ verdicts: { before_user_create: { is_allowed: false, reason: "No." } } });
+expectTypeOf(fake).toExtend<Client>();
+fake.verdicts.before_token_create = ({ payload }) => ({ is_allowed: true, mutations: { claims: payload.claims } });
+// @ts-expect-error An AFTER type has no verdict.
+fake.verdicts.user_sync = "failed";
+for (const sent of fake.events) if (sent.type === "user_sync") expectTypeOf(sent.payload.user.id).toBeString();
+await fetch(
+  await signedRequest({ type: { name: "invoice.sending", blocking: true }, secret: "s", format: "standard" }),
+);

@@ -1,0 +1,3 @@
+/** `authhooks/testing`: for unit tests of callers and handlers, without a service. */
+export { type SignedRequestOptions, signedRequest } from "./testing/signed-request.ts";
+export { createTestClient, type TestClient, type TestClientOptions } from "./testing/test-client.ts";
