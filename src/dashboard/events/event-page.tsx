@@ -25,7 +25,7 @@ interface DeliveryProps {
 }
 
 function DeliveryRow({ c, delivery, erased }: DeliveryProps): Html {
-  const { handler, status, next_attempt_at } = delivery;
+  const { handler, status, next_attempt_at, cause } = delivery;
   const action = (name: string): string => pagePath(c, "events", param(c, "id"), name);
   return (
     <tr>
@@ -33,6 +33,7 @@ function DeliveryRow({ c, delivery, erased }: DeliveryProps): Html {
         <a class="name" href={pagePath(c, "handlers", handler)}>
           {handler}
         </a>
+        {cause && <small>Ended by the service: {cause}</small>}
         {next_attempt_at && (
           <small>
             Next attempt due <Time at={next_attempt_at} />

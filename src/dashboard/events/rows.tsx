@@ -13,9 +13,9 @@ export function readEvents(c: PageContext, query: Query): Promise<EventList> {
   return readPage<EventList>(c, "events", { order: "desc", details: true, ...query });
 }
 
-function DeliveryBadge({ handler, status, last_attempt }: EventView["deliveries"][number]): Html {
+function DeliveryBadge({ handler, status, cause, last_attempt }: EventView["deliveries"][number]): Html {
   return (
-    <span class={`badge ${TONES[status]}`} title={last_attempt?.error ?? undefined}>
+    <span class={`badge ${TONES[status]}`} title={cause ?? last_attempt?.error ?? undefined}>
       {handler}
       {status !== "delivered" && `: ${status}`}
       {last_attempt && ` · ${last_attempt.status_code ?? "no answer"}`}
