@@ -1,7 +1,7 @@
 /** better-auth's rows as they appear in events. Every field is named here, so no hash or token can come along. */
 
 import type { Mutations } from "../../model/events/mutations.ts";
-import { isJsonObject, type JsonObject, parseJson, stringifyJson } from "../../model/json/json.ts";
+import { canonicalJson, isJsonObject, type JsonObject, parsePlainJson, stringifyJson } from "../../model/json/json.ts";
 
 export type Row = JsonObject & { id: string };
 export type UserRow = Row & { email: string };
@@ -16,13 +16,18 @@ export const PASSWORD_PROVIDER = "credential";
 /** End users choose these values. Unbounded, one could make the service refuse an event after its commit. */
 const MAX_TEXT_LENGTH = 2048;
 
-function text(value: unknown): string | null {
+export function text(value: unknown): string | null {
   return typeof value === "string" && value !== "" ? value.slice(0, MAX_TEXT_LENGTH).toWellFormed() : null;
 }
 
 /** As JSON has it: better-auth turns whatever looks like a date into a `Date`. */
-function plain(value: unknown): unknown {
-  return parseJson(stringifyJson(value ?? null));
+export function plain(value: unknown): unknown {
+  return parsePlainJson(stringifyJson(value ?? null));
+}
+
+/** A picture stored inline is left out, since a part of one is of no use. */
+export function picture(value: unknown): string | null {
+  return String(value).length > MAX_TEXT_LENGTH ? null : text(value);
 }
 
 export function userOf(row: UserRow, extraFields: readonly string[]): User {
@@ -33,13 +38,13 @@ export function userOf(row: UserRow, extraFields: readonly string[]): User {
     id: row.id,
     email: row.email,
     name: text(row.name),
-    // A picture stored inline is left out, since a part of one is of no use.
-    image: String(row.image).length > MAX_TEXT_LENGTH ? null : text(row.image),
+    image: picture(row.image),
     created_at: plain(row.createdAt),
     is_verified: verified,
     is_disabled: Boolean(row.banned),
     verify_info: { [row.email]: verified },
     metadata: isJsonObject(metadata) ? metadata : {},
+    ...(Boolean(row.isAnonymous) && { is_anonymous: true }),
   };
 }
 
@@ -65,4 +70,13 @@ export function sessionOf(row: SessionRow): Row {
     user_agent: text(row.userAgent),
     impersonated_by: text(row.impersonatedBy),
   };
+}
+
+/** Those of the keys whose values differ. */
+export function changedKeys(old: JsonObject, next: JsonObject, keys: readonly string[]): string[] {
+  return keys.filter((key) => canonicalJson(old[key]) !== canonicalJson(next[key]));
+}
+
+export function pick(source: JsonObject, keys: readonly string[]): JsonObject {
+  return Object.fromEntries(keys.map((key) => [key, source[key]]));
 }

@@ -1,46 +1,55 @@
-import { tryGetCurrentAuthEndpointContext } from "@better-auth/core/context";
-import type { BetterAuthOptions, BetterAuthPlugin } from "better-auth";
+import type { AuthContext, BetterAuthOptions, BetterAuthPlugin } from "better-auth";
 import { createAuthMiddleware } from "better-auth/api";
-import type { Client, Outbox } from "../client.ts";
+import type { Relay } from "../client/outbox-relay.ts";
+import type { Client } from "../client.ts";
 import type { NoCustomEvents } from "../events.ts";
-import { afterAccountDeletion, beforeAccountDeletion, createAccount, updateAccount } from "./accounts.ts";
-import { settleAnswer } from "./answer.ts";
-import { checkSetup } from "./check-setup.ts";
-import { Journal } from "./journal.ts";
-import { createMails, type Mails } from "./mails.ts";
-import type { Setup, Statement } from "./send.ts";
-import { afterSessionDeletion, beforeSessionDeletion, createSession } from "./sessions.ts";
-import { afterUserDeletion, beforeUserDeletion, createUser, updateUser } from "./users.ts";
-import { watchWrites } from "./writes.ts";
-
-interface Options<Custom> {
-  /** More of the user's fields to put in events, such as `role` or your own `additionalFields`. */
-  userFields?: readonly string[];
-  /** Keeps each operation's events in your D1 database until the service has them. */
-  outbox?: Outbox<Statement, Custom>;
-}
+import { reportUnseenKey } from "./credentials/api-keys.ts";
+import { type Codes, createCodes } from "./credentials/codes.ts";
+import { createMails, type Mails } from "./credentials/mails.ts";
+import { createTokens, type Tokens } from "./credentials/tokens.ts";
+import type { Journal } from "./journal/journal.ts";
+import { Journals } from "./journal/journals.ts";
+import { choicesOf, type Options } from "./options.ts";
+import { type Answered, settleAnswer } from "./request/answer.ts";
+import { OUTBOX_SCHEMA } from "./sending/outbox-store.ts";
+import { OutboxTable } from "./sending/outbox-table.ts";
+import { reportLoginFailure } from "./sessions/login-failures.ts";
+import { checkSetup, type Setup } from "./setup.ts";
+import { watch } from "./watch.ts";
 
 const SCHEMA = { user: { fields: { metadata: { type: "json", required: false, input: false } } } } as const;
 
-type AuthhooksPlugin = Pick<BetterAuthPlugin, "onRequest" | "onResponse"> &
-  Mails & {
-    id: "authhooks";
-    schema: typeof SCHEMA;
-    init(...context: Parameters<NonNullable<BetterAuthPlugin["init"]>>): { options: Partial<BetterAuthOptions> };
-  };
+interface AuthhooksPlugin extends Pick<BetterAuthPlugin, "onRequest" | "onResponse">, Mails, Codes, Tokens {
+  id: "authhooks";
+  schema: typeof SCHEMA;
+  init(...context: Parameters<NonNullable<BetterAuthPlugin["init"]>>): { options: Partial<BetterAuthOptions> };
 
-function required(setup: Setup | undefined): Setup {
-  if (!setup)
-    throw new TypeError("authhooks: add the plugin to better-auth's plugins before using its mail functions.");
-  return setup;
+  /**
+   * Sends up to `limit` (20) rows that were left in the outbox. Call it from a cron. Relays may overlap.
+   *
+   * @example
+   * export default { fetch: auth.handler, scheduled: () => hooks.relayAll() };
+   */
+  relayAll: Relay["relayAll"];
+}
+
+async function finish(journal: Journal, endpoint: Answered): Promise<Response | undefined> {
+  try {
+    await reportUnseenKey(journal, endpoint);
+    await reportLoginFailure(journal, endpoint);
+    return await settleAnswer(journal, endpoint);
+  } finally {
+    await journal.close();
+    await journal.setup.table?.sweep();
+  }
 }
 
 /**
- * Puts better-auth's changes to users, accounts, sessions and passwords to the app's handlers, and reports those that
- * commit. It adds the column `metadata` to the user.
+ * Puts better-auth's changes to the app's handlers, and reports those that commit. It adds the column `metadata` to
+ * the user.
  *
  * @example
- * const hooks = authhooks(createClient({ app: "shop", binding: env.WEBHOOKS }));
+ * const hooks = authhooks(createClient({ app: "shop", binding: env.WEBHOOKS }), { include: "all", outbox: true });
  * const auth = betterAuth({
  *   database: env.DB,
  *   emailAndPassword: { enabled: true, sendResetPassword: hooks.sendResetPassword },
@@ -52,71 +61,54 @@ export function authhooks<Custom = NoCustomEvents>(
   options: Options<Custom> = {},
 ): AuthhooksPlugin {
   if (typeof client?.operation !== "function") throw new TypeError("authhooks: give it the result of createClient().");
-  // better-auth copies its context for each request and each `auth.api` call, and so this key with it.
-  const JOURNAL = Symbol("authhooks.journal");
-  const SETUP = Symbol("authhooks.setup");
-  type Holder = { [JOURNAL]?: Journal; [SETUP]?: Setup };
-  let latest: Setup | undefined;
+  const choices = choicesOf(options);
+  const { outbox } = options as unknown as Options<NoCustomEvents>;
+  const untyped = client as unknown as Client;
+  const d1Outbox = typeof outbox === "object" ? outbox : undefined;
+  const journals = new Journals();
+  const current = (): Promise<Journal> => journals.current();
+  // Ahead of the endpoint, since the organization plugin works on a copy of the context.
+  const opening = createAuthMiddleware(async ({ context }) => void journals.of(context));
+  const finishing = createAuthMiddleware((endpoint) => finish(journals.of(endpoint.context), endpoint));
 
-  function journalOf(context: object): Journal {
-    const holder = context as Holder;
-    holder[JOURNAL] ??= new Journal(required(holder[SETUP]), { closed: false });
-    return holder[JOURNAL];
+  function setUp(auth: AuthContext): Setup {
+    const table = outbox === true ? new OutboxTable(auth, untyped) : undefined;
+    const setup = { ...choices, auth, client: untyped, table, d1Outbox };
+    checkSetup(setup);
+    journals.add(setup);
+    return setup;
   }
-
-  /** Outside of an endpoint, each write is an operation of its own. */
-  function currentJournal(setup?: Setup): Journal {
-    const context = (tryGetCurrentAuthEndpointContext()?.context ?? {}) as Holder;
-    if (context[SETUP] && (!setup || context[SETUP] === setup)) return journalOf(context);
-    return new Journal(setup ?? required(latest), { closed: true });
-  }
-
-  const finish = createAuthMiddleware(async ({ path, context }) => {
-    const journal = journalOf(context);
-    try {
-      await settleAnswer(journal, path, context);
-    } finally {
-      await journal.close();
-    }
-  });
 
   return {
     id: "authhooks",
-    schema: SCHEMA,
-    ...createMails(currentJournal),
+    schema: { ...SCHEMA, ...(outbox === true && OUTBOX_SCHEMA) },
+    ...createMails(current),
+    ...createCodes(current),
+    ...createTokens(current),
+
+    async relayAll(limits) {
+      const relay = outbox === true ? (await journals.started()).table : d1Outbox;
+      if (!relay) throw new TypeError("authhooks: relayAll() needs the option outbox.");
+      return relay.relayAll(limits);
+    },
 
     init(auth) {
-      const setup = { auth, client, outbox: options.outbox, userFields: options.userFields ?? [] } as unknown as Setup;
-      checkSetup(setup);
-      latest = setup;
-      (auth as Holder)[SETUP] = setup;
-      const on =
-        <Subject, Result>(step: (journal: Journal, subject: Subject) => Result) =>
-        (subject: Subject): Result =>
-          step(currentJournal(setup), subject);
-
-      watchWrites(auth.adapter, {
-        create: { user: on(createUser), account: on(createAccount), session: on(createSession) },
-        update: { user: on(updateUser), account: on(updateAccount) },
-        updateMany: { account: on(updateAccount) },
-      });
-      const databaseHooks = {
-        user: { delete: { before: on(beforeUserDeletion), after: on(afterUserDeletion) } },
-        account: { delete: { before: on(beforeAccountDeletion), after: on(afterAccountDeletion) } },
-        session: { delete: { before: on(beforeSessionDeletion), after: on(afterSessionDeletion) } },
-      };
+      const setup = setUp(auth as AuthContext);
+      const databaseHooks = watch(setup, () => journals.current(setup));
       // A plugin given here goes behind all the others, whose hooks may still write.
-      const last = { id: "authhooks-finish", hooks: { after: [{ matcher: () => true, handler: finish }] } };
+      const matcher = (): boolean => true;
+      const hooks = { before: [{ matcher, handler: opening }], after: [{ matcher, handler: finishing }] };
+      const last = { id: "authhooks-finish", hooks };
       return { options: { databaseHooks, plugins: [last] } };
     },
 
     async onRequest(_, context) {
-      journalOf(context);
+      journals.of(context);
     },
 
     /** better-auth skips `finish` when an endpoint throws anything but an `APIError`. */
     async onResponse(_, context) {
-      await journalOf(context).close();
+      await journals.of(context).close();
     },
   };
 }

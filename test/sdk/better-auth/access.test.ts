@@ -3,7 +3,8 @@ import { admin, twoFactor } from "better-auth/plugins";
 import { describe, expect, test } from "vitest";
 import { allow, deny } from "../../support/receiver.ts";
 import { eventually } from "../../support/wait.ts";
-import { newEmail, OAUTH_TOKENS, openSite, PASSWORD, payloadOf, rows, typesOf } from "./site.ts";
+import { openSite, rows } from "./support/d1.ts";
+import { newEmail, OAUTH_TOKENS, PASSWORD, payloadOf, typesOf } from "./support/site.ts";
 
 const NEW_PASSWORD = "a new long password";
 
@@ -292,7 +293,12 @@ describe("OAuth", () => {
     const link = () => person.throughProvider("/link-social", person.email);
     await site.gate.reply(deny("Not that provider."), allow(), deny("Keep it."), allow());
 
-    expect(await link()).toMatchObject({ status: 403, body: { message: "Not that provider." }, events: [] });
+    const denied = await link();
+    expect([denied.status, denied.location.searchParams.get("error_description"), denied.events]).toEqual([
+      302,
+      "Not that provider.",
+      [],
+    ]);
     const linked = await link();
     const [{ id }] = await rows("account", "accountId", `forge-${person.email}`);
     const payload = { user: { id: person.id }, identity: { id, provider_id: "forge" } };

@@ -7,7 +7,8 @@ import { createOutbox } from "../../../src/sdk/client.ts";
 import { logged } from "../../support/logs.ts";
 import { allow, deny } from "../../support/receiver.ts";
 import { eventually } from "../../support/wait.ts";
-import { newEmail, openSite, PASSWORD, payloadOf, rows, typesOf } from "./site.ts";
+import { openSite, rows } from "./support/d1.ts";
+import { newEmail, PASSWORD, payloadOf, typesOf } from "./support/site.ts";
 
 await env.AUTH_DB.prepare(outboxTable).run();
 
@@ -132,7 +133,7 @@ describe("when after() cannot reach the service", () => {
     const { id } = await site.signUp();
     site.down.clear();
 
-    expect(await createOutbox(site.client, env.AUTH_DB).relayAll()).toMatchObject({ sent: 1 });
+    expect(await site.hooks.relayAll()).toMatchObject({ sent: 1 });
     await eventually(async () => (await site.app.list(`type=after_user_create&user_id=${id}`)).length === 1);
     expect(await rows("authhooks_outbox", "app", site.app.id)).toEqual([]);
   });
@@ -167,8 +168,32 @@ describe("set-up", () => {
     await expect(site.auth.$context).rejects.toThrow(message);
   });
 
+  test.each([
+    [{ include: ["organisations"] }, 'include: "organisations" is none of user_deletes,'],
+    [{ include: "factors" }, 'include must be "all" or a list'],
+    [{ before: ["after_user_create"] }, 'before: "after_user_create" is none of before_user_create,'],
+    [{ before: ["before_member_create"] }, 'only if include has "organizations"'],
+    [{ outbox: env.AUTH_DB }, "outbox must be true, or the result of createOutbox()"],
+  ])("so is one in the plugin's options: %#", async (options, message) => {
+    await expect(openSite({ pluginOptions: () => options })).rejects.toThrow(message);
+  });
+
+  test("relayAll needs an outbox", async () => {
+    await expect((await openSite()).hooks.relayAll()).rejects.toThrow("needs the option outbox");
+  });
+
   test("something else in place of a client is refused", () => {
     expect(() => authhooks({ app: "shop", binding: {} })).toThrow("createClient()");
+  });
+
+  test("a session that is preserved in the database is reported when it ends", async () => {
+    const session = { storeSessionInDatabase: true, preserveSessionInDatabase: true };
+    const person = await (await openSite({ configure: () => ({ secondaryStorage: storage(), session }) })).signUp();
+    const { events } = await person.visit("/sign-out", {});
+    expect(events).toMatchObject([
+      { type: "after_session_delete", payload: { cause: "logout" } },
+      { type: "user_sync" },
+    ]);
   });
 
   test("with a secondary storage, a mutation reaches the cached session and a denied logout keeps it", async () => {

@@ -1,7 +1,8 @@
 import { admin } from "better-auth/plugins";
 import { describe, expect, test } from "vitest";
 import { allow, deny } from "../../support/receiver.ts";
-import { newEmail, on, openSite, PASSWORD, payloadOf, rows, typesOf } from "./site.ts";
+import { openSite, rows } from "./support/d1.ts";
+import { newEmail, on, PASSWORD, payloadOf, typesOf } from "./support/site.ts";
 
 const withAdmin = { configure: () => ({ plugins: [admin()] }) };
 const USER_CREATED = ["after_user_create", "IdentityCreated", "EmailFactorCreated"];

@@ -1,4 +1,17 @@
-import type { Setup } from "./send.ts";
+import type { AuthContext } from "better-auth";
+import type { Client, Outbox } from "../client.ts";
+import type { Choices, Statement } from "./options.ts";
+import type { OutboxTable } from "./sending/outbox-table.ts";
+
+/** One better-auth instance and what the plugin was given for it. */
+export interface Setup extends Choices {
+  auth: AuthContext;
+  client: Client;
+  /** With `outbox: true`. */
+  table: OutboxTable | undefined;
+  /** With `outbox: createOutbox(…)`. */
+  d1Outbox: Outbox<Statement> | undefined;
+}
 
 /** These are in every payload, some under another name. */
 const OWN_FIELDS = /^(id|email|name|image|metadata|created_at|is_(verified|disabled|deleted)|verify_info)$/;

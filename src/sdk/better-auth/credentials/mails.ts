@@ -1,5 +1,5 @@
-import type { AfterEvent } from "../../model/calls/calls.ts";
-import type { Journal } from "./journal.ts";
+import type { AfterEvent } from "../../../model/calls/calls.ts";
+import type { Journal } from "../journal/journal.ts";
 
 interface UserMail {
   user: { id: string; email: string };
@@ -23,8 +23,8 @@ function addressing({ user, url }: UserMail): Record<string, string | null> {
   return { identity_id: user.id, email: user.email, callback_url: callback || null };
 }
 
-export function createMails(currentJournal: () => Journal): Mails {
-  const raise = (event: AfterEvent): Promise<void> => currentJournal().record({ events: () => [event] });
+export function createMails(currentJournal: () => Promise<Journal>): Mails {
+  const raise = async (event: AfterEvent): Promise<void> => (await currentJournal()).record({ events: () => [event] });
   return {
     sendVerificationEmail: (mail) =>
       raise({ type: "EmailVerificationRequested", payload: { ...addressing(mail), verification_token: mail.token } }),
@@ -34,7 +34,7 @@ export function createMails(currentJournal: () => Journal): Mails {
 
     async sendMagicLink({ email: given, url, token }) {
       const email = given.toLowerCase();
-      const found = await currentJournal().auth.internalAdapter.findUserByEmail(email);
+      const found = await (await currentJournal()).auth.internalAdapter.findUserByEmail(email);
       // better-auth creates a new user only when the link is opened.
       const factor = { identity_id: found?.user.id ?? email, email_factor_id: email, email };
       await raise({ type: "MagicLinkRequested", payload: { ...factor, magic_link_token: token, magic_link_url: url } });

@@ -1,18 +1,28 @@
-/** Real better-auth on D1, bound to the service, with one BEFORE handler and one that subscribes to all the rest. */
-import { env, exports } from "cloudflare:workers";
+/** Real better-auth, bound to the service, with one BEFORE handler and one that subscribes to all the rest. */
+import { apiKey } from "@better-auth/api-key";
+import { passkey } from "@better-auth/passkey";
 import { betterAuth } from "better-auth";
 import { getMigrations } from "better-auth/db/migration";
-import { admin, genericOAuth, magicLink, twoFactor } from "better-auth/plugins";
+import {
+  admin,
+  anonymous,
+  genericOAuth,
+  jwt,
+  magicLink,
+  organization,
+  phoneNumber,
+  twoFactor,
+  username,
+} from "better-auth/plugins";
 import { expect } from "vitest";
-import { authhooks } from "../../../src/sdk/better-auth.ts";
-import { createClient } from "../../../src/sdk/client.ts";
-import { allow, receiver } from "../../support/receiver.ts";
-import { createApp } from "../../support/service.ts";
+import { authhooks } from "../../../../src/sdk/better-auth.ts";
+import { createClient } from "../../../../src/sdk/client.ts";
+import { allow, receiver } from "../../../support/receiver.ts";
 
 export const PASSWORD = "correct horse battery";
 export const OAUTH_TOKENS = { accessToken: "oauth-access-token", refreshToken: "oauth-refresh-token" };
-const ORIGIN = "https://shop.test";
-const MAILS = ["EmailVerificationRequested", "PasswordResetRequested", "MagicLinkRequested"];
+export const ORIGIN = "https://shop.test";
+const MAILS = ["EmailVerificationRequested", "PasswordResetRequested", "MagicLinkRequested", "OneTimeCodeRequested"];
 
 export const newEmail = () => `${crypto.randomUUID()}@shop.test`;
 export const typesOf = (events) => events.map(({ type }) => type);
@@ -20,9 +30,11 @@ export const payloadOf = (events, wanted) => events.find(({ type }) => type === 
 /** A reply for the BEFORE events of one type only. */
 export const on = (type, reply) => ({ ...reply, when: `"type":"${type}"` });
 
-export async function rows(table, column, value) {
-  return (await env.AUTH_DB.prepare(`SELECT * FROM "${table}" WHERE "${column}" = ?`).bind(value).all()).results;
-}
+/** scrypt would take most of the tests' time. */
+const quickPasswords = {
+  hash: async (password) => `${crypto.randomUUID()}:${btoa(password)}`,
+  verify: async ({ hash, password }) => hash.endsWith(`:${btoa(password)}`),
+};
 
 /** A provider that needs no network: the code is the address of the person who signed in. */
 const provider = () =>
@@ -44,11 +56,14 @@ const provider = () =>
     ],
   });
 
-/** `configure(hooks)` gives more better-auth options; `pluginOptions(client)` those of the plugin. */
-export async function openSite({ configure, pluginOptions, config } = {}) {
+/**
+ * `host` has the `database`, `createApp(document)`, and `call(method, call)` for the service's two calls.
+ * `configure(hooks)` gives more better-auth options; `pluginOptions(client)` those of the plugin.
+ */
+export async function openSiteOn(host, { configure, pluginOptions, config, clientOptions } = {}) {
   const gate = await receiver(allow());
   const sink = await receiver();
-  const app = await createApp({
+  const app = await host.createApp({
     handlers: [
       { id: "gate", url: gate.url, events: ["before_*"] },
       { id: "sink", url: sink.url, events: ["*", ...MAILS] },
@@ -58,35 +73,49 @@ export async function openSite({ configure, pluginOptions, config } = {}) {
   const site = { app, gate, sink, calls: [], log: [], down: new Set() };
   const pass = (method) => async (call) => {
     if (site.down.has(method)) throw new Error("Network connection lost.");
-    const result = await exports.Webhooks[method](call);
+    await site.delay?.(method);
+    const result = await host.call(method, call);
     if (method === "after") expect(result.error).toBeUndefined();
     site.calls.push({ method, ...call });
     return result;
   };
-  const client = createClient({ app: app.id, binding: { before: pass("before"), after: pass("after") } });
-  site.client = client;
+  const client = createClient({
+    app: app.id,
+    binding: { before: pass("before"), after: pass("after") },
+    ...clientOptions,
+  });
   const hooks = authhooks(client, pluginOptions?.(client));
+  site.hooks = hooks;
   const { plugins = [], emailAndPassword, ...more } = configure?.(hooks) ?? {};
   site.auth = betterAuth({
     baseURL: ORIGIN,
     secret: "a-test-secret-of-more-than-32-characters",
-    database: env.AUTH_DB,
+    database: host.database,
     logger: { log: (_, message) => site.log.push(String(message)) },
-    emailAndPassword: { enabled: true, sendResetPassword: hooks.sendResetPassword, ...emailAndPassword },
+    emailAndPassword: {
+      enabled: true,
+      password: quickPasswords,
+      sendResetPassword: hooks.sendResetPassword,
+      ...emailAndPassword,
+    },
     plugins: [hooks, provider(), magicLink({ sendMagicLink: hooks.sendMagicLink }), ...plugins],
     ...more,
   });
 
-  /** What `action` gave, with the BEFORE events it raised and the events of its `after()` call, of which it may make one. */
-  site.watch = async (action) => {
+  /** What `action` gave, with the BEFORE events it raised and the events of its `after()` call, of which it may make one unless told. */
+  site.watch = async (action, { calls: most = 1 } = {}) => {
     const start = site.calls.length;
     const result = await action();
     const calls = site.calls.slice(start);
     const [after, ...others] = calls.filter(({ method }) => method === "after");
-    expect(others, "further after() calls").toEqual([]);
+    expect(others.slice(most - 1), "further after() calls").toEqual([]);
     const asked = calls.filter(({ method }) => method === "before");
     return { ...result, asked, events: after?.events ?? [], context: after?.context };
   };
+  site.sent = () => site.calls.flatMap(({ events = [] }) => events);
+  site.rows = async (model, field, value) =>
+    (await site.auth.$context).adapter.findMany({ model, where: [{ field, value }] });
+  site.update = async (model, id, update) => host.sql(`UPDATE "${model}" SET ${update} WHERE id = '${id}'`);
   site.browser = () => browser(site);
   site.signUp = async (fields) => {
     const person = site.browser();
@@ -114,7 +143,12 @@ function browser(site) {
       for (const line of response.headers.getSetCookie()) cookies.set(.../^([^=]+)=([^;]*)/.exec(line).slice(1));
       const text = await response.text();
       const location = response.headers.has("location") ? new URL(response.headers.get("location"), ORIGIN) : undefined;
-      return { status: response.status, body: text ? JSON.parse(text) : undefined, location };
+      return {
+        status: response.status,
+        body: text ? JSON.parse(text) : undefined,
+        location,
+        headers: response.headers,
+      };
     },
     visit: (...request) => site.watch(() => person.request(...request)),
     signIn: (email, password = PASSWORD) => person.visit("/sign-in/email", { email, password }),
@@ -130,9 +164,23 @@ function browser(site) {
 }
 
 /** One schema for every test: better-auth's own migration, with all the plugins that any of them uses. */
-const { runMigrations } = await getMigrations({
-  database: env.AUTH_DB,
-  user: { additionalFields: { team: { type: "string", required: false }, pin: { type: "string", required: false } } },
-  plugins: [authhooks(createClient({ app: "none", binding: exports.Webhooks })), admin(), twoFactor()],
-});
-await runMigrations();
+export async function migrate(database) {
+  const hooks = authhooks(createClient({ app: "none", binding: {} }), { outbox: true });
+  const { runMigrations } = await getMigrations({
+    database,
+    user: { additionalFields: { team: { type: "string", required: false }, pin: { type: "string", required: false } } },
+    plugins: [
+      hooks,
+      admin(),
+      twoFactor(),
+      organization({ teams: { enabled: true } }),
+      anonymous(),
+      username(),
+      phoneNumber(),
+      jwt(),
+      passkey(),
+      apiKey(),
+    ],
+  });
+  await runMigrations();
+}

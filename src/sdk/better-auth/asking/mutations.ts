@@ -1,6 +1,6 @@
-import type { Mutations } from "../../model/events/mutations.ts";
-import { canonicalJson, type JsonObject, stringifyJson } from "../../model/json/json.ts";
-import type { UserRow } from "./payloads.ts";
+import type { Mutations } from "../../../model/events/mutations.ts";
+import { canonicalJson, type JsonObject, stringifyJson } from "../../../model/json/json.ts";
+import type { UserRow } from "../payloads.ts";
 
 function unsavable(field: keyof Mutations, why: string): Error {
   return new Error(`A handler set ${field}, which cannot be saved: ${why}`);

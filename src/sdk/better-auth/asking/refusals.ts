@@ -1,12 +1,16 @@
 /** Why an operation may not go on, as errors that better-auth passes to the end user. */
 import type { AuthContext } from "better-auth";
 import { APIError } from "better-auth/api";
-import { messageOf, WebhookError } from "../client/error.ts";
+import { messageOf, WebhookError } from "../../client/error.ts";
 
 /** The cause goes to the log alone: it names handlers and settings. */
-export function failed(auth: AuthContext, cause: string, status: 500 | 502 | 503 | 504 = 500): APIError {
+function failed(auth: AuthContext, cause: string, status: 500 | 502 | 503 | 504 = 500): APIError {
   auth.logger.error(`authhooks failed the operation. ${cause}`);
   return new APIError(status, { code: "WEBHOOK_FAILED", message: "This could not be completed. Try again later." });
+}
+
+export function isDenial(error: unknown): boolean {
+  return error instanceof WebhookError && error.denials.length > 0;
 }
 
 export function refusalOf(auth: AuthContext, error: unknown): APIError {
