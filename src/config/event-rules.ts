@@ -1,9 +1,18 @@
 /** The rules of a configuration that concern event types. */
 import type { Problem } from "../model/errors.ts";
-import { type Declaring, fixedType, matches, nameOf, ownType, subscribesTo } from "../model/events/catalog.ts";
+import {
+  BUILT_INS,
+  type Declaring,
+  fixedType,
+  matches,
+  nameOf,
+  ownType,
+  subscribesTo,
+} from "../model/events/catalog.ts";
 import { BLOCKING_PREFIX, type Declaration, type EventType } from "../model/events/declaration.ts";
 import { ALERTS_PATTERN } from "../model/events/families/alerts.ts";
 import { overlaps } from "../model/events/paths.ts";
+import { canonicalJson } from "../model/json/json.ts";
 import { nearest } from "../model/values/validation.ts";
 import { FORMATS, type FormatName } from "../wire/formats/index.ts";
 
@@ -74,4 +83,18 @@ export function subscriptionProblem(pattern: string, handler: Subscriber, types:
 /** The first type that both handlers would get. */
 export function commonType(first: Subscriber, second: Subscriber, types: EventType[]): string | undefined {
   return types.find((type) => subscribesTo(first, type) && subscribesTo(second, type))?.name;
+}
+
+/** Declarations that are valid, and yet probably leave a secret in the clear. Those already stored are not repeated. */
+export function declarationWarnings({ event_types }: Declaring, stored: Declaring | undefined): string[] {
+  const known = new Set(stored?.event_types.map(canonicalJson));
+  return event_types.flatMap((entry) => {
+    if (known.has(canonicalJson(entry))) return [];
+    const { name, secret_fields } = ownType(entry);
+    const outside = secret_fields.find((path) => /^(payload|context)\./.test(path));
+    if (outside) return `The secret field "${outside}" of ${name} is looked for inside the payload. Check its start.`;
+    const builtIn = fixedType(name) ? [] : (BUILT_INS.get(name)?.secret_fields ?? []);
+    if (builtIn.length === 0 || secret_fields.length > 0) return [];
+    return `${name} is built in, with the secret field ${builtIn.join(", ")}. Your declaration takes its place and has no secret; remove it.`;
+  });
 }

@@ -39,7 +39,6 @@ describe("declarations", () => {
     [[{ name: "a", secret_fields: "code" }], "event_types[0].secret_fields: must be a list"],
     [[{ name: "a", secret_fields: ["codes[0]"] }], "event_types[0].secret_fields[0]: must be up to 16 keys"],
     [[{ name: "a", secret_fields: ["a..b"] }], "event_types[0].secret_fields[0]"],
-    [[{ name: "a", secret_fields: ["payload.code"] }], "start inside the payload"],
     [[{ name: "before_a", mutable: ["__proto__.x"] }], "must not name __proto__"],
     [[{ name: "before_a", mutable: ["a", "a.b"] }], '"a" and "a.b" overlap'],
     [[{ name: "a", mutable: ["x"] }], "applies only to a blocking type"],
