@@ -1,9 +1,10 @@
 /** Runs the service and both examples on local workerd, walks through a demo, and stays up. */
 import { randomBytes } from "node:crypto";
 import { join } from "node:path";
+import { claimServicePort, tryPort } from "../src/cli/dev/ports.ts";
+import { ensureServiceVariables, ensureVariables } from "../src/cli/dev/variables.ts";
+import { describeFailure } from "../src/cli/errors.ts";
 import { createDemoApp, printInvitation, walkThrough } from "./start/demo.ts";
-import { claimServicePort, portBeside } from "./start/ports.ts";
-import { ensureVariables } from "./start/variables.ts";
 import { type LocalWorker, migrate, startWorker } from "./start/workers.ts";
 
 const AUTH = "examples/auth-worker";
@@ -27,19 +28,15 @@ async function start(name: string, folder: string, port: number): Promise<LocalW
   return worker;
 }
 
-/** Wrangler and `fetch` keep the telling part in `cause`. */
-function describe(error: unknown): string {
-  if (!(error instanceof Error)) return String(error);
-  return error.cause ? `${error.message}: ${describe(error.cause)}` : error.message;
+/** The examples keep their addresses from run to run if they can. */
+async function portBeside(servicePort: number, offset: number): Promise<number> {
+  const wanted = servicePort + offset;
+  return (wanted < 65_536 && (await tryPort(wanted))) || 0;
 }
 
 async function main(): Promise<void> {
   const port = await claimServicePort();
-  const { ADMIN_TOKEN } = ensureVariables(".dev.vars", {
-    ADMIN_TOKEN: randomBytes(24).toString("hex"),
-    ENCRYPTION_KEY: randomBytes(32).toString("base64"),
-    ALLOW_LOOPBACK_HANDLERS: "true",
-  });
+  const adminToken = ensureServiceVariables();
   const { WEBHOOK_SECRET } = ensureVariables(join(RECEIVER, ".dev.vars"), {
     WEBHOOK_SECRET: `whsec_${randomBytes(32).toString("base64")}`,
   });
@@ -53,7 +50,7 @@ async function main(): Promise<void> {
   const receiver = await start("receiver", RECEIVER, await portBeside(port, 2));
 
   const origins = { service: service.origin, auth: auth.origin, receiver: receiver.origin };
-  const demo = { ...origins, adminToken: ADMIN_TOKEN, webhookSecret: WEBHOOK_SECRET };
+  const demo = { ...origins, adminToken, webhookSecret: WEBHOOK_SECRET };
   await createDemoApp(demo);
   await walkThrough(demo);
   printInvitation(demo);
@@ -67,6 +64,6 @@ for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => p
 try {
   await main();
 } catch (error) {
-  console.error([...(heldLogs ?? []), `\nCould not start: ${describe(error)}`].join("\n"));
+  console.error([...(heldLogs ?? []), `\nCould not start: ${describeFailure(error)}`].join("\n"));
   process.exit(1);
 }

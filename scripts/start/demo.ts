@@ -57,7 +57,12 @@ async function waitFor<T>(what: string, check: () => Promise<T | undefined | fal
 /** Sets only its own two handlers, so that what was added to the app since the last run stays. */
 export async function createDemoApp(demo: Demo): Promise<void> {
   const { status } = await call("GET", `${demo.service}/v1/apps/demo`, undefined, demo.adminToken);
-  if (status === 404) await admin(demo, "PUT", "", { handlers: [], retry: { initial_seconds: 1, scope: "failed" } });
+  if (status === 404)
+    await admin(demo, "PUT", "", {
+      handlers: [],
+      retry: { initial_seconds: 1, scope: "failed" },
+      secret_ttl_seconds: 3600,
+    });
   for (const [id, events] of Object.entries({ policy: ["before_*"], crm: ["after_*", "user_sync"] })) {
     const handler = { url: `${demo.receiver}/${id}`, events, secret: demo.webhookSecret };
     await admin(demo, "PUT", `/handlers/${id}?force=true`, handler);

@@ -2,7 +2,7 @@ import { execFile } from "node:child_process";
 import { join, resolve } from "node:path";
 import { promisify } from "node:util";
 import { unstable_startWorker } from "wrangler";
-import { HOST } from "./ports.ts";
+import { HOST } from "../../src/cli/dev/ports.ts";
 
 export interface LocalWorker {
   origin: string;

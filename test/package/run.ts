@@ -1,49 +1,13 @@
 /** Installs the package outside the checkout, from a tarball and from a git URL, and uses it as a user would. */
 import assert from "node:assert/strict";
-import { execFile } from "node:child_process";
-import { cpSync, existsSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { delimiter, join } from "node:path";
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { promisify } from "node:util";
 import { ADMIN_TOKEN, startInstalledService, write } from "../support/installed.ts";
+import { createHostingProject, startHostedService } from "./hosting.ts";
+import { hostEnv, root, run, runTool, scratch, step } from "./shell.ts";
 
-process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
-process.env.WRANGLER_SEND_METRICS = "false";
-
-const root = join(import.meta.dirname, "../..");
-const scratch = realpathSync(mkdtempSync(join(tmpdir(), "authhooks-package-")));
 const { devDependencies } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
-
-/** A user's shell: the host's own Node, and nothing that `npm run` has added. */
-const hostEnv = {
-  ...Object.fromEntries(
-    Object.entries(process.env).filter(([name]) => !/^npm_(?!config_(cache|registry|userconfig)$)/.test(name)),
-  ),
-  PATH: process.env.PATH.split(delimiter)
-    .filter((directory) => !directory.startsWith(root) && !directory.endsWith("node_modules/.bin"))
-    .join(delimiter),
-  npm_config_prefer_offline: "true",
-  npm_config_audit: "false",
-  npm_config_fund: "false",
-};
-
-/** The time limit only ends a run that would never finish. */
-async function run(cwd, [command, ...options], env = hostEnv) {
-  try {
-    return (await promisify(execFile)(command, options, { cwd, env, timeout: 600_000, maxBuffer: 1e8 })).stdout.trim();
-  } catch (error) {
-    throw new Error(`${error.message}\n${error.stdout}`);
-  }
-}
-
-const runTool = (cwd, [name, ...options]) => run(cwd, [join(root, "node_modules/.bin", name), ...options], process.env);
-
-async function step(what, work) {
-  const result = await work();
-  console.log(`ok  ${what}`);
-  return result;
-}
 
 async function pack() {
   await run(root, ["npm", "pack", "--pack-destination", scratch]);
@@ -100,8 +64,12 @@ function compile(project, files, options) {
   return runTool(project, ["tsc"]);
 }
 
-async function signUp(project, program, url) {
-  const output = await run(project, ["node", `out/${program}.js`], { ...hostEnv, SERVICE_URL: url, ADMIN_TOKEN });
+async function signUp(project, program, url, token = ADMIN_TOKEN) {
+  const output = await run(project, ["node", `out/${program}.js`], {
+    ...hostEnv,
+    SERVICE_URL: url,
+    ADMIN_TOKEN: token,
+  });
   const { saved, delivered } = JSON.parse(output.split("\n").at(-1));
   assert.deepEqual(saved.metadata, { plan: "trial" });
   assert.deepEqual({ id: delivered.id, metadata: delivered.metadata }, saved);
@@ -123,7 +91,8 @@ async function checkReceiverBundle(project) {
   ]);
   // Every file that the bundler read, so that nothing depends on what it managed to shake out.
   const inputs = Object.keys(JSON.parse(readFileSync(join(project, "meta.json"), "utf8")).inputs);
-  const allowed = /^(receiver-worker\.ts|node_modules\/authhooks\/dist\/(sdk\/receiver|model\/|wire\/signing))/;
+  const allowed =
+    /^(receiver-worker\.ts|node_modules\/authhooks\/dist\/(sdk\/(receiver|events)|model\/|wire\/(signing|secret-text)))/;
   assert.ok(inputs.includes("node_modules/authhooks/dist/sdk/receiver.js"), inputs.join(" "));
   assert.deepEqual(
     inputs.filter((input) => !allowed.test(input)),
@@ -162,6 +131,26 @@ async function checkInstall(source, spec, peers) {
     await check("a receiver's bundle has no dependency and nothing of the Worker", () => checkReceiverBundle(project));
   } finally {
     await harness.close();
+  }
+
+  const hosting = await check("from an empty folder, init and npm install", () => createHostingProject(source, spec));
+  await check("npm run deploy checks and builds both environments", async () => {
+    for (const options of [[], ["--env", "staging"]]) {
+      assert.match(await run(hosting, ["npm", "run", "deploy", "--", "--dry-run", ...options]), /passes the checks/);
+    }
+  });
+  const hosted = await check("npm start", () => startHostedService(hosting));
+  try {
+    await check("a sign-up there ends in a verified delivery", () =>
+      signUp(project, "with-client", hosted.url, hosted.token),
+    );
+    await check("config pull shows its app", async () => {
+      const env = { ...hostEnv, AUTHHOOKS_URL: hosted.url, AUTHHOOKS_TOKEN: hosted.token };
+      const pulled = await run(hosting, ["npx", "--no", "authhooks", "config", "pull", "with-client"], env);
+      assert.equal(JSON.parse(pulled).handlers[0].id, "node");
+    });
+  } finally {
+    await hosted.stop();
   }
 }
 

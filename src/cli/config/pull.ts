@@ -1,0 +1,42 @@
+/** Prints an app's configuration in a form that is safe to commit. */
+import type { HandlerInput } from "../../config/schema.ts";
+import { REDACTED } from "../../model/events/secret-fields.ts";
+import { stringifyJson } from "../../model/json/json.ts";
+import { maskUrl } from "../../model/values/url-secrets.ts";
+import { ServiceApi } from "../service-api.ts";
+import { escapePlaceholders } from "./placeholders.ts";
+import { readApp } from "./read-app.ts";
+
+/** One variable for each credential, although `a-b` and `a_b` give the same name. */
+function claimPlaceholder(taken: Set<string>, parts: string[]): string {
+  const plain = parts.join("_").toUpperCase().replace(/\W/g, "_").replace(/^\d/, "_$&");
+  let name = plain;
+  for (let number = 2; taken.has(name); number++) name = `${plain}_${number}`;
+  taken.add(name);
+  return `\${${name}}`;
+}
+
+function withPlaceholders(app: string, handler: HandlerInput, taken: Set<string>): HandlerInput {
+  const placeholder = (part: string): string => claimPlaceholder(taken, [app, handler.id, part]);
+  const { id, url, headers, secret: _secret, ...settings } = handler;
+  return {
+    id,
+    url: escapePlaceholders(maskUrl(url)).replaceAll(REDACTED, () => placeholder("URL_TOKEN")),
+    secret: placeholder("SECRET"),
+    headers: Object.fromEntries(Object.keys(headers).map((name) => [name, placeholder(name)])),
+    ...settings,
+  };
+}
+
+export async function pull(app: string): Promise<void> {
+  // Without its version, the file fits any deployment and changes only when the configuration does.
+  const { version, handlers, ...settings } = await readApp(new ServiceApi(), app);
+  const names = new Set<string>();
+  const document = { handlers: handlers.map((handler) => withPlaceholders(app, handler, names)), ...settings };
+  console.log(stringifyJson(document, 2));
+  console.error(`Pulled ${app} at version ${version}.`);
+  if (names.size === 0) return;
+  console.error(
+    `A push takes these from the environment, or with --keep-unset leaves them as stored: ${[...names].join(" ")}`,
+  );
+}

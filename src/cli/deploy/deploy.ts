@@ -1,0 +1,96 @@
+/** A first deploy or an upgrade. Every step is safe to repeat, so after a failure it is just run again. */
+import { existsSync } from "node:fs";
+import { stripVTControlCharacters } from "node:util";
+import { databaseRegion, locationHint } from "../../platform/location.ts";
+import { CommandError } from "../errors.ts";
+import { checkBindings } from "../project/check-bindings.ts";
+import { Wrangler } from "../project/wrangler.ts";
+import { type Environment, migratedDatabases, openProject } from "../project/wrangler-config.ts";
+import { checkIsolation, type DatabaseIds } from "./check-isolation.ts";
+import { chooseSecrets, SECRET_NAMES, secretsFileOf, uploadOptions } from "./secrets.ts";
+
+function adviceOn(output: string): string {
+  if (/More than one account/.test(output)) {
+    return "Your login has several Cloudflare accounts. Set CLOUDFLARE_ACCOUNT_ID to one of the ids above, or put it in the wrangler configuration as account_id.";
+  }
+  if (/CLOUDFLARE_API_TOKEN|authenticat|logged in|code: 10000/i.test(output)) {
+    return "To sign in, run `npx wrangler login`, or set CLOUDFLARE_API_TOKEN and CLOUDFLARE_ACCOUNT_ID.";
+  }
+  return "Mend the cause above.";
+}
+
+function stopped(args: string[], output = ""): CommandError {
+  console.error(output);
+  const step = `wrangler ${args.join(" ")}`;
+  return new CommandError(`The deploy stopped at: ${step}. ${adviceOn(output)} Then run it again.`);
+}
+
+async function run(wrangler: Wrangler, args: string[], unshown: string[] = []): Promise<void> {
+  console.log(`\n$ wrangler ${args.join(" ")}`);
+  if (!(await wrangler.show([...args, ...unshown]))) throw stopped(args);
+}
+
+/** `absent` is the one error that means an empty list. */
+async function list<Item>(wrangler: Wrangler, args: string[], absent?: RegExp): Promise<Item[]> {
+  console.log(`$ wrangler ${args.join(" ")}`);
+  const { ok, stdout, stderr } = await wrangler.capture(args);
+  if (!ok && absent?.test(stripVTControlCharacters(stderr))) return [];
+  const start = stdout.search(/^\[/m);
+  if (!ok || start < 0) throw stopped(args, stderr);
+  return JSON.parse(stdout.slice(start)) as Item[];
+}
+
+/** Before the code goes live, so that it never meets an old schema. Migrations only add, so the old code runs on. */
+async function migrateDatabases(wrangler: Wrangler, target: Environment, existing: DatabaseIds): Promise<void> {
+  const region = locationHint(target.vars);
+  const location = region ? ["--location", databaseRegion(region)] : [];
+  for (const { binding, database_name: name, database_id: id, jurisdiction } of migratedDatabases(target)) {
+    if (name && !id && !existing.has(name)) {
+      const place = jurisdiction ? ["--jurisdiction", jurisdiction] : location;
+      await run(wrangler, ["d1", "create", name, "--update-config=false", ...place]);
+    }
+    await run(wrangler, ["d1", "migrations", "apply", binding, "--remote", "--force"]);
+  }
+}
+
+function remindOfSecrets(file: string): void {
+  if (existsSync(file)) console.log(`\nSecrets are in ${file}. Once deployed, keep a safe copy and delete that file.`);
+}
+
+export async function deploy(options: { env?: string; dryRun?: boolean }): Promise<void> {
+  const { target, others } = openProject(options.env);
+  checkBindings(target);
+  checkIsolation(target, others);
+  if (!locationHint(target.vars)) {
+    console.log("LOCATION_HINT is not set, so each new app will stay near whoever first calls it, often your laptop.");
+  }
+  if (options.dryRun) {
+    await run(new Wrangler(target, { WRANGLER_SEND_METRICS: "false" }), ["deploy", "--dry-run"]);
+    console.log(`\nDry run: the Worker ${target.name} passes the checks and builds. Nothing was deployed.`);
+    return;
+  }
+
+  const wrangler = new Wrangler(target);
+  console.log(`Deploying the Worker ${target.name}.`);
+  // Any doubt stops the deploy: replacing ENCRYPTION_KEY would make every stored secret unreadable.
+  const present = await list<{ name: string }>(
+    wrangler,
+    ["secret", "list", "--format", "json"],
+    /Worker ".*".* not found/,
+  );
+  const databases = await list<{ name: string; uuid: string }>(wrangler, ["d1", "list", "--json"]);
+  const existing = new Map(databases.map(({ name, uuid }) => [name, uuid]));
+  checkIsolation(target, others, existing);
+
+  const file = secretsFileOf(target.name);
+  const missing = SECRET_NAMES.filter((wanted) => !present.some(({ name }) => name === wanted));
+  const secrets = chooseSecrets(missing, file);
+  try {
+    await migrateDatabases(wrangler, target, existing);
+    // This also creates the queue and the Durable Object class, and sets the cron.
+    await run(wrangler, ["deploy"], uploadOptions(secrets));
+    console.log("\nDeployed. At the address above, /health should answer 200 and /admin is the dashboard.");
+  } finally {
+    remindOfSecrets(file);
+  }
+}

@@ -1,0 +1,48 @@
+/** The event that `trigger` sends. */
+import { type AppInput, appSchema } from "../../config/schema.ts";
+import { checkEventSize, checkPayload, completeContext } from "../../model/calls/call-schemas.ts";
+import { findType, ownType, typesOf } from "../../model/events/catalog.ts";
+import { type EventType, TYPE_NAME_PATTERN } from "../../model/events/declaration.ts";
+import { samplePayload } from "../../model/events/samples.ts";
+import { checkJson } from "../../model/json/intake.ts";
+import { type JsonObject, stringifyJson } from "../../model/json/json.ts";
+import { nearest, validate } from "../../model/values/validation.ts";
+import type { Sent } from "../../wire/format.ts";
+import { CommandError, inFile } from "../errors.ts";
+import { readJsonFile } from "../files.ts";
+
+/** The defaults, without a file. Its handlers are not read, so none of their variables has to be set. */
+export function readSettings(file: string | undefined): AppInput {
+  if (file === undefined) return appSchema.parse({});
+  return inFile(file, () => validate(appSchema, { ...readJsonFile(file), handlers: [] }));
+}
+
+function chooseType(name: string, settings: AppInput, hasPayload: boolean): EventType {
+  const known = findType(settings, name);
+  if (known) return known;
+  const names = typesOf(settings).map((type) => type.name);
+  const doubt = `${JSON.stringify(name)} is not a known type; did you mean "${nearest(name, names)}"?`;
+  if (!hasPayload || !TYPE_NAME_PATTERN.test(name)) {
+    throw new CommandError(`${doubt} For a type of your own, add --payload, or --config with the app's configuration.`);
+  }
+  console.log(`${doubt} It is sent as a type of your own, which the app must list in event_types.`);
+  return ownType(name);
+}
+
+function readPayload(type: EventType, file: string): JsonObject {
+  return inFile(file, () => {
+    const payload = readJsonFile(file);
+    checkJson(payload);
+    checkEventSize(stringifyJson(payload), 0, "payload");
+    return checkPayload(type, payload, ["payload"]);
+  });
+}
+
+export function sampleEvent(name: string, settings: AppInput, payloadFile: string | undefined): Sent {
+  const eventType = chooseType(name, settings, payloadFile !== undefined);
+  return {
+    eventType,
+    payload: payloadFile === undefined ? samplePayload(eventType) : readPayload(eventType, payloadFile),
+    context: completeContext(eventType.family === "alerts" ? { app: "sample" } : undefined, Date.now()),
+  };
+}

@@ -1,0 +1,295 @@
+// biome-ignore-all lint/suspicious/noTemplateCurlyInString: `${NAME}` is the syntax of configuration files.
+/** `dev`, and the commands that talk to the service that it runs. */
+import { readFileSync, statSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { eventually } from "../support/wait.ts";
+import { editFile, fails, newFolder, newProject, serve, start, succeeds } from "./support/command.ts";
+
+const SECRET = `whsec_${btoa("0123456789abcdef0123456789abcdef")}`;
+const CREDENTIALS = { SHOP_CRM_SECRET: SECRET, SHOP_CRM_X_API_KEY: "header-value", SHOP_CRM_URL_TOKEN: "url-value" };
+const CRM = {
+  id: "crm",
+  url: "https://crm.example/hook?code=${SHOP_CRM_URL_TOKEN}",
+  events: ["after_*"],
+  secret: "${SHOP_CRM_SECRET}",
+  headers: { "X-Api-Key": "${SHOP_CRM_X_API_KEY}" },
+};
+const PLAIN = { id: "plain", url: "https://plain.example/hook", events: ["user_sync"] };
+
+let cwd = "";
+let dev = null;
+let env = {};
+
+async function startDev() {
+  dev = start(["dev", "--port", "0"], { cwd });
+  await eventually(() => dev.output.includes("Ctrl-C stops") || dev.child.exitCode !== null, "the service", 200_000);
+  expect(dev.output).toMatch(/Dashboard: +http:\/\/127\.0\.0\.1:\d+\/admin\nAdmin token: \w{48}/);
+  const [, AUTHHOOKS_URL, AUTHHOOKS_TOKEN] = /AUTHHOOKS_URL=(\S+) AUTHHOOKS_TOKEN=(\S+)/.exec(dev.output);
+  env = { AUTHHOOKS_URL, AUTHHOOKS_TOKEN };
+}
+
+async function stopDev() {
+  dev.child.kill("SIGTERM");
+  expect(await dev.closed, dev.output).toBe(0);
+  await expect(fetch(`${env.AUTHHOOKS_URL}/health`)).rejects.toThrow();
+}
+
+async function api(method, path, body) {
+  const headers = { authorization: `Bearer ${env.AUTHHOOKS_TOKEN}` };
+  return (await fetch(`${env.AUTHHOOKS_URL}/v1/apps/${path}`, { method, headers, body: JSON.stringify(body) })).json();
+}
+
+function fileWith(content) {
+  const file = join(newFolder(), "app.json");
+  writeFileSync(file, typeof content === "string" || Buffer.isBuffer(content) ? content : JSON.stringify(content));
+  return file;
+}
+
+const withEnv = (more) => ({ env: { ...env, ...more } });
+const pushing = (app, content, ...options) => ["config", "push", app, fileWith(content), ...options];
+
+/** Passes requests on to the service, unless `intercept` gives an answer. */
+async function proxy(intercept) {
+  const { origin, close } = await serve(async (request) => {
+    const { method, url } = request;
+    const headers = [...request.headers].filter(([name]) => ["authorization", "if-match"].includes(name));
+    const body = method === "GET" ? undefined : await request.text();
+    const answer =
+      (await intercept(method, body)) ??
+      (await fetch(url.replace("http://127.0.0.1", env.AUTHHOOKS_URL), { method, headers, body }));
+    return new Response(await answer.text(), { status: answer.status });
+  });
+  onTestFinished(close);
+  return { AUTHHOOKS_URL: origin };
+}
+
+function expectNoCredential(output) {
+  for (const value of Object.values(CREDENTIALS)) expect(output).not.toContain(value);
+}
+
+beforeAll(async () => {
+  cwd = await newProject();
+  const second = 'binding = "DB_2"\ndatabase_name = "second"\nmigrations_dir = "node_modules/authhooks/migrations"';
+  editFile(join(cwd, "wrangler.toml"), (text) => `${text}\n[[d1_databases]]\n${second}\n`);
+  await startDev();
+});
+
+afterAll(async () => {
+  dev.child.kill();
+  await dev.closed;
+});
+
+test("dev serves a healthy service with every database migrated, and only once from a folder", async () => {
+  const health = await fetch(`${env.AUTHHOOKS_URL}/health`);
+  expect(await health.json()).toMatchObject({ status: "ok" });
+  expect((await fetch(`${env.AUTHHOOKS_URL}/admin`)).headers.get("content-type")).toContain("html");
+  expect(statSync(join(cwd, ".dev.vars")).mode & 0o077).toBe(0);
+  expect(dev.output).not.toContain(/ENCRYPTION_KEY=(.*)/.exec(readFileSync(join(cwd, ".dev.vars"), "utf8"))[1]);
+  expect(await fails(["dev"], { cwd })).toContain("already running");
+});
+
+describe("config", () => {
+  test("a push creates the app with the environment's values, which reach the handler", async () => {
+    const received = [];
+    const receiver = await serve((request) => {
+      received.push([new URL(request.url).search, request.headers.get("x-api-key")]);
+      return new Response("");
+    });
+    onTestFinished(receiver.close);
+    const document = { handlers: [{ ...CRM, url: CRM.url.replace("https://crm.example", "${ORIGIN}") }, PLAIN] };
+    const { output } = await succeeds(pushing("local", document), withEnv({ ...CREDENTIALS, ORIGIN: receiver.origin }));
+    expect(output).toMatch(/a new app:\n {2}\+ handlers\.crm.*\+ handlers\.plain.*Pushed: local is at version 1/s);
+    expectNoCredential(output);
+    expect(output).toContain(`secret of plain: ${(await api("GET", "local/handlers/plain/secret")).secret}`);
+    expect(await api("GET", "local/handlers/crm/secret")).toMatchObject({ secret: SECRET });
+    await api("POST", "local/handlers/crm/test", {});
+    expect(received).toEqual([["?code=url-value", "header-value"]]);
+  });
+
+  test("what is pulled holds no credential, changes nothing when pushed back, and makes the same app elsewhere", async () => {
+    const filter = { "payload.user.email": { $endsWith: "@shop.example" } };
+    await succeeds(pushing("shop", { handlers: [{ ...CRM, filter }], retention_days: 90 }), withEnv(CREDENTIALS));
+    const { stdout, stderr } = await succeeds(["config", "pull", "shop"], { env });
+    expectNoCredential(stdout + stderr);
+    expect(JSON.parse(stdout)).toMatchObject({ handlers: [{ ...CRM, filter }], retention_days: 90 });
+    expect(stderr).toContain("SHOP_CRM_X_API_KEY");
+
+    const unchanged = /no differences.*Nothing changed: shop stays at version 1/s;
+    expect((await succeeds(pushing("shop", stdout), withEnv(CREDENTIALS))).stdout).toMatch(unchanged);
+    expect(await fails(pushing("shop", stdout), withEnv({ SHOP_CRM_SECRET: "" }))).toMatch(
+      /unset or empty: SHOP_CRM_URL_TOKEN, SHOP_CRM_SECRET, SHOP_CRM_X_API_KEY.*--keep-unset/,
+    );
+    expect((await succeeds(pushing("shop", stdout, "--keep-unset"), { env })).stdout).toMatch(unchanged);
+    const moved = stdout.replace("crm.example", "other.example");
+    expect(await fails(pushing("shop", moved, "--keep-unset"), { env })).toContain("empty: SHOP_CRM_URL_TOKEN.");
+
+    expect(await fails(pushing("copy", stdout, "--keep-unset"), { env })).toContain("no such values to keep");
+    await succeeds(pushing("copy", stdout), withEnv(CREDENTIALS));
+    expect(await api("GET", "copy")).toEqual(await api("GET", "shop"));
+  });
+
+  test("a `read` key pulls the same file, and can make a dry run but no push", async () => {
+    const reader = withEnv({ AUTHHOOKS_TOKEN: (await api("POST", "shop/keys", { scopes: ["read"] })).key });
+    const { stdout } = await succeeds(["config", "pull", "shop"], reader);
+    expect(stdout).toBe((await succeeds(["config", "pull", "shop"], { env })).stdout);
+    expect((await succeeds(pushing("shop", stdout, "--keep-unset", "--dry-run"), reader)).stdout).toContain(
+      "no differences",
+    );
+    expect(await fails(pushing("shop", stdout, "--keep-unset"), reader)).toContain("403 AccessDenied");
+  });
+
+  test("a dry run shows each difference and changes nothing", async () => {
+    const crm = { ...CRM, events: ["user_sync"], headers: { "X-New": "written-value" } };
+    const document = { handlers: [PLAIN, crm], retry: { scope: "failed" } };
+    const changed = { ...CREDENTIALS, SHOP_CRM_SECRET: "new-value", SHOP_CRM_URL_TOKEN: "other-value" };
+    const { stdout } = await succeeds(pushing("shop", document, "--dry-run"), withEnv(changed));
+    expect(
+      stdout
+        .split("\n")
+        .slice(1, -2)
+        .map((line) => line.trim())
+        .sort(),
+    ).toEqual([
+      "+ handlers.crm.headers.X-New",
+      "+ handlers.plain: https://plain.example/hook for user_sync",
+      "- handlers.crm.headers.X-Api-Key",
+      '~ handlers.crm.events: ["after_*"] -> ["user_sync"]',
+      '~ handlers.crm.filter: {"payload.user.email":{"$endsWith":"@shop.example"}} -> null',
+      "~ handlers.crm.secret: replaced; the old one stops at once",
+      "~ handlers.crm.url: https://crm.example/hook?code=[redacted], with another credential",
+      "~ order of handlers: crm -> plain, crm",
+      "~ retention_days: 90 -> 30",
+      '~ retry.scope: "all" -> "failed"',
+    ]);
+    expect((await api("GET", "shop")).version).toBe(1);
+  });
+
+  test.each([
+    ["an app", "raced", () => api("PUT", "raced", {})],
+    ["an app that was not there", "late", () => {}],
+  ])("a write by someone else between the reading and the push is not overwritten: %s", async (_, app, prepare) => {
+    await prepare();
+    const through = await proxy(
+      async (method) => void (method === "PUT" && (await api("PUT", app, { retention_days: 45 }))),
+    );
+    expect(await fails(pushing(app, { retention_days: 60 }), withEnv(through))).toContain("412 VersionMismatch");
+    expect((await api("GET", app)).retention_days).toBe(45);
+  });
+
+  test("open deliveries are cancelled only with --force, and the app's database stays", async () => {
+    await api("PUT", "busy", { handlers: [{ ...PLAIN, enabled: false }], database: "DB_2" });
+    await api("POST", "busy/events", { events: [{ type: "user_sync", payload: { user: { id: "kim" } } }] });
+    expect(await fails(pushing("busy", {}), { env })).toMatch(/409 OpenDeliveries.*--force/s);
+    expect((await succeeds(pushing("busy", {}, "--force"), { env })).stdout).toContain("- handlers.plain");
+    expect(await api("GET", "busy")).toMatchObject({ handlers: [], database: "DB_2" });
+  });
+
+  test("handlers whose ids look alike get variables of their own, and a plain ${ survives", async () => {
+    const handlers = ["a-b", "a_b"].map((id) => ({ ...PLAIN, id, url: `https://plain.example/\${x}/${id}` }));
+    await api("PUT", "1st", { handlers });
+    const { stdout } = await succeeds(["config", "pull", "1st"], { env });
+    expect(JSON.parse(stdout).handlers.map(({ secret }) => secret)).toEqual([
+      "${_1ST_A_B_SECRET}",
+      "${_1ST_A_B_SECRET_2}",
+    ]);
+    expect((await succeeds(pushing("1st", stdout, "--keep-unset"), { env })).stdout).toContain("Nothing changed");
+  });
+
+  const commented = '\ufeff/* Zoë */ {\r\n  "retention_days": 31, // a month\r\n}\r\n';
+  test.each([
+    ["utf8", Buffer.from(commented)],
+    ["utf16le", Buffer.from(commented, "utf16le")],
+    ["utf16be", Buffer.from(commented, "utf16le").swap16()],
+  ])("a file in %s with a BOM, CRLF, comments and a trailing comma", async (app, bytes) => {
+    await succeeds(pushing(app, bytes), { env });
+    expect((await api("GET", app)).retention_days).toBe(31);
+  });
+
+  test.each([
+    ["", "is empty"],
+    ["[]", "must hold a JSON object"],
+    ['{\n  "handlers": []\n  "origins": []\n}', "line 3, column 3: comma expected"],
+    ['{"handlers": [], "handlers": []}', 'repeats the key "handlers"'],
+    [Buffer.from('{"a": "\xe9"}', "latin1"), "neither UTF-8 nor UTF-16"],
+    [{ handler: [] }, 'did you mean "handlers"?'],
+    [{ handlers: [{ ...PLAIN, events: ["user_snyc"] }] }, 'did you mean "user_sync"?'],
+    [{ handlers: [{ ...PLAIN, secret: "${NAME:-default}" }] }, "handlers[0].secret: after ${ must come"],
+    [{ handlers: [{ ...PLAIN, secret: "${toString}" }] }, "unset or empty: toString"],
+  ])("a bad file is refused with its cause, in a dry run too (%#)", async (content, message) => {
+    expect(await fails(pushing("shop", content), { env })).toContain(message);
+    expect(await fails(pushing("shop", content, "--dry-run"), { env })).toContain(message);
+    expect((await api("GET", "shop")).version).toBe(1);
+  });
+
+  test("a wrong address, token or app is named", async () => {
+    const pull = (more, app = "shop") => fails(["config", "pull", app], withEnv(more));
+    expect(await pull({ AUTHHOOKS_URL: "" })).toContain("Set AUTHHOOKS_URL");
+    expect(await pull({ AUTHHOOKS_URL: "localhost:8787" })).toContain("must be a full URL");
+    expect(await pull({ AUTHHOOKS_TOKEN: "" })).toContain("Set AUTHHOOKS_TOKEN");
+    expect(await pull({ AUTHHOOKS_TOKEN: "wrong" })).toContain("401 InvalidToken");
+    expect(await pull({ AUTHHOOKS_TOKEN: "hunter2\nmore" })).not.toContain("hunter2");
+    expect(await pull({}, "nobody")).toContain("404 AppNotFound");
+    expect(await pull({}, "../keys")).toContain("is no app's id");
+    expect(await pull(await proxy(() => new Response("<html>")))).toContain("sign-in page");
+    const gone = await serve(() => {});
+    gone.close();
+    expect(await pull({ AUTHHOOKS_URL: gone.origin })).toContain("ECONNREFUSED");
+    await succeeds(["config", "pull", "shop"], withEnv({ AUTHHOOKS_URL: `${env.AUTHHOOKS_URL}/admin` }));
+  });
+});
+
+describe("reencrypt", () => {
+  const NEW_KEY = btoa("fedcba9876543210fedcba9876543210");
+  const mismatch = () => Response.json({ error: { reason: "EncryptionKeyMismatch", message: "" } }, { status: 409 });
+  const releaseOne = () => Response.json({ done: true, reencrypted: 0, unreadable: 0 });
+
+  async function restartWith(edit) {
+    await stopDev();
+    editFile(join(cwd, ".dev.vars"), edit);
+    await startDev();
+  }
+
+  test("it does not start without ENCRYPTION_KEY_PREVIOUS, or before the key has changed", async () => {
+    expect(await fails(["reencrypt"], { env })).toContain("has no ENCRYPTION_KEY_PREVIOUS");
+    const sameKeys = await proxy(() => Response.json({ key_id: "1.a.", previous_key_id: "1.a." }));
+    expect(await fails(["reencrypt"], withEnv(sameKeys))).toContain("still the same");
+  });
+
+  test("it is never done while an object has not shown the new key", async () => {
+    await restartWith(
+      (text) => `${text.replace("ENCRYPTION_KEY=", "ENCRYPTION_KEY_PREVIOUS=")}ENCRYPTION_KEY=${NEW_KEY}\n`,
+    );
+    for (const stale of [mismatch, releaseOne]) {
+      const through = await proxy((method) => (method === "POST" ? stale() : undefined));
+      expect(await fails(["reencrypt", "--wait", "0.3"], withEnv(through))).toMatch(
+        /not finished.*Keep ENCRYPTION_KEY_PREVIOUS/s,
+      );
+    }
+    const otherKey = withEnv({ ENCRYPTION_KEY: btoa("x".repeat(32)) });
+    expect(await fails(["reencrypt"], otherKey)).toContain("is not the one in this shell");
+    expect(await api("POST", "shop/reencrypt", { key_id: "1.other." })).toMatchObject({
+      error: { reason: "EncryptionKeyMismatch" },
+    });
+  });
+
+  test("it waits for late objects, and afterwards the old key is not needed", async () => {
+    const late = [releaseOne, mismatch];
+    const sentIds = new Set();
+    const { AUTHHOOKS_URL } = await proxy((method, body) => {
+      if (method !== "POST") return undefined;
+      sentIds.add(JSON.parse(body).key_id);
+      return late.shift()?.();
+    });
+    // As the first release's script was called.
+    const { stdout } = await succeeds(["reencrypt", AUTHHOOKS_URL], {
+      env: { ADMIN_TOKEN: env.AUTHHOOKS_TOKEN, ENCRYPTION_KEY: NEW_KEY },
+    });
+    expect(stdout).toMatch(/waiting.*shop: [1-9]\d* re-encrypted.*Done\./s);
+    expect([...sentIds]).toEqual([expect.any(String)]);
+
+    await restartWith((text) => text.replace(/ENCRYPTION_KEY_PREVIOUS=.*\n/, ""));
+    expect(await api("GET", "shop/handlers/crm/secret")).toMatchObject({ secret: SECRET });
+    expect((await api("GET", "shop")).handlers[0].url).toContain("url-value");
+  });
+});

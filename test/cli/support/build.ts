@@ -1,0 +1,18 @@
+/** Builds the package into a temporary folder, laid out as if npm had installed it in `<scratch>/host`. */
+import { execFileSync } from "node:child_process";
+import { cpSync, mkdtempSync, realpathSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+
+export default function build({ provide }) {
+  const scratch = realpathSync(mkdtempSync(join(tmpdir(), "authhooks-cli-")));
+  const installed = join(scratch, "host/node_modules/authhooks");
+  for (const name of ["package.json", "wrangler.toml", "migrations"]) {
+    cpSync(name, join(installed, name), { recursive: true });
+  }
+  execFileSync(resolve("node_modules/.bin/tsc"), ["-p", "tsconfig.build.json", "--outDir", join(installed, "dist")]);
+  writeFileSync(join(scratch, "host/package.json"), '{"dependencies": {"authhooks": "file:../authhooks.tgz"}}');
+  symlinkSync(resolve("node_modules"), join(scratch, "node_modules"));
+  provide("scratch", scratch);
+  return () => rmSync(scratch, { recursive: true, force: true });
+}
