@@ -58,6 +58,15 @@ export class Database {
   }
 }
 
+export function isFullError(error: unknown): boolean {
+  return /exceeded maximum DB size|SQLITE_FULL|database or disk is full/i.test(describeError(error));
+}
+
+/** The rows of one statement of a batch. */
+export function rowsOf<Row>(result: D1Result | undefined): Row[] {
+  return (result?.results ?? []) as Row[];
+}
+
 /** Splits rows into runs that are each small enough for one statement's parameters. */
 export function chunksOf<Row>(rows: readonly Row[], mostBytesOf: (row: Row) => number): Row[][] {
   const chunks: Row[][] = [];

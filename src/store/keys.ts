@@ -29,4 +29,15 @@ export function openArchive(
   return { db: new Database(env, database), key: (seq) => sql.raw(String(base + BigInt(seq))), first, last };
 }
 
+/** The condition that a row id is within the range, and within the archive. */
+export function keyWithin(archive: Archive, { first, last }: SeqRange = archive): SQL {
+  return sql`key BETWEEN ${archive.key(Math.max(first, archive.first))} AND ${archive.key(Math.min(last, archive.last))}`;
+}
+
+/** The smallest range that holds them all. */
+export function rangeAround(seqs: readonly number[], range?: SeqRange): SeqRange {
+  const all = range ? [...seqs, range.first, range.last] : seqs;
+  return { first: Math.min(...all), last: Math.max(...all) };
+}
+
 export type { ArchiveAddress } from "./archives.ts";

@@ -1,22 +1,22 @@
 import { between, sql } from "drizzle-orm";
-import { type Archive, MAX_SEQ } from "./keys.ts";
+import { type Archive, keyWithin, type SeqRange } from "./keys.ts";
 import { keysOf, seqColumn } from "./read-events.ts";
 import { attempts, events } from "./schema.ts";
 import { dropStaleTags, type Tagged } from "./tags.ts";
 
-const PURGE_STEP_EVENTS = 200;
+export const PURGE_STEP_EVENTS = 200;
 
 export type Purgeable = Tagged & { acceptedAt: number };
 
-/** One step's worth of the oldest events from `firstSeq` on. */
-export function oldestEvents(archive: Archive, firstSeq: number): Promise<Purgeable[]> {
+/** One step's worth of the oldest events in the range. */
+export function oldestEvents(archive: Archive, range: SeqRange = archive): Promise<Purgeable[]> {
   const { type, deliveries, acceptedAt } = events;
   const hasSecrets = sql`${events.sealed} IS NOT NULL`.mapWith(Boolean);
   return archive.db.query((orm) =>
     orm
       .select({ seq: seqColumn(archive), type, deliveries, acceptedAt, hasSecrets })
       .from(events)
-      .where(between(events.key, archive.key(firstSeq), archive.key(MAX_SEQ)))
+      .where(keyWithin(archive, range))
       .orderBy(events.key)
       .limit(PURGE_STEP_EVENTS),
   );
@@ -33,7 +33,7 @@ export async function purgeEvents(archive: Archive, expired: readonly Tagged[]):
   ]);
 }
 
-/** An attempt can reach D1 just ahead of its event, which never follows if the app is deleted in between. */
-export async function purgeOrphanedAttempts({ db, key }: Archive): Promise<void> {
-  await db.query((orm) => orm.delete(attempts).where(between(attempts.eventKey, key(0), key(MAX_SEQ))));
+/** Release 1 could write an attempt just ahead of its event, which never followed if the app was deleted in between. */
+export async function purgeOrphanedAttempts({ db, key, first, last }: Archive): Promise<void> {
+  await db.query((orm) => orm.delete(attempts).where(between(attempts.eventKey, key(first), key(last))));
 }

@@ -1,38 +1,57 @@
 /** The list of apps, in the database `DB`. */
 import { and, count, eq, gt, sql } from "drizzle-orm";
 import type { Env } from "../platform/env.ts";
-import { Database } from "./database.ts";
-import { MAX_APP_NUMBER } from "./keys.ts";
+import { Database, rowsOf } from "./database.ts";
 import { apps } from "./schema.ts";
+
+export interface AppEntry {
+  number: number;
+  id: string;
+  createdAt: number;
+  /** Its events are still to be purged. */
+  deleted?: true;
+}
 
 function registry(env: Env): Database {
   return new Database(env, "DB");
 }
 
-/** Always a new number, so that the app cannot meet the events of an earlier one with its id. */
-export async function registerApp(env: Env, id: string, now: number): Promise<number> {
-  const [, inserted] = await registry(env).batch([
-    sql`UPDATE ${apps} SET deleted = 1 WHERE id = ${id} AND deleted = 0`,
-    sql`INSERT INTO ${apps} (id, created_at) VALUES (${id}, ${now}) RETURNING number`,
-  ]);
-  const number = (inserted as D1Result<{ number: number }>).results[0]?.number as number;
-  if (number <= MAX_APP_NUMBER) return number;
-  await forgetApp(env, number);
-  throw new Error(`This deployment has used all of its ${MAX_APP_NUMBER} app numbers`);
+/** The highest number that the list has ever held. */
+export async function highestListed(env: Env): Promise<number> {
+  const query = sql`SELECT seq FROM sqlite_sequence WHERE name = 'apps'`;
+  return (await registry(env).query((orm) => orm.all<{ seq: number }>(query)))[0]?.seq ?? 0;
 }
 
-export async function markAppDeleted(env: Env, number: number): Promise<void> {
+/**
+ * Lists each app in place of any earlier one with its id, and is safe to repeat. Gives the ids that the numbers
+ * then have, which are others only if a release that numbers apps by itself took one first.
+ */
+export async function insertApps(env: Env, entries: readonly AppEntry[]): Promise<Map<number, string>> {
+  const rows = sql`json_each(${JSON.stringify(entries)})`;
+  const [, , listed] = await registry(env).batch([
+    sql`
+      UPDATE apps SET deleted = 1 FROM ${rows}
+      WHERE apps.id = value ->> 'id' AND deleted = 0 AND number < value ->> 'number'`,
+    sql`
+      INSERT OR IGNORE INTO apps (number, id, created_at, deleted)
+      SELECT value ->> 'number', value ->> 'id', value ->> 'createdAt', coalesce(value ->> 'deleted', 0) FROM ${rows}`,
+    sql`SELECT number, apps.id FROM ${rows} CROSS JOIN apps ON number = value ->> 'number'`,
+  ]);
+  return new Map(rowsOf<AppEntry>(listed).map(({ number, id }) => [number, id]));
+}
+
+export async function markDeleted(env: Env, number: number): Promise<void> {
   await registry(env).query((orm) => orm.update(apps).set({ deleted: true }).where(eq(apps.number, number)));
 }
 
-export async function forgetApp(env: Env, number: number): Promise<void> {
+export async function deleteEntry(env: Env, number: number): Promise<void> {
   await registry(env).query((orm) => orm.delete(apps).where(eq(apps.number, number)));
 }
 
-export function listApps(env: Env, afterId: string, limit: number): Promise<{ id: string; createdAt: number }[]> {
+export function liveEntries(env: Env, afterId: string, limit: number): Promise<AppEntry[]> {
   return registry(env).query((orm) =>
     orm
-      .select({ id: apps.id, createdAt: apps.createdAt })
+      .select({ number: apps.number, id: apps.id, createdAt: apps.createdAt })
       .from(apps)
       .where(and(sql`deleted = 0`, gt(apps.id, afterId)))
       .orderBy(apps.id)
@@ -48,5 +67,7 @@ export async function appsInTurn(env: Env, turn: number, size: number): Promise<
   const rows = await db.query((orm) =>
     orm.select({ id: apps.id }).from(apps).orderBy(apps.number).limit(size).offset(offset),
   );
-  return [...new Set(rows.map(({ id }) => id))];
+  return rows.map(({ id }) => id);
 }
+
+export { listApps, markAppDeleted, registerApp } from "../app/archive/registry/apps.ts";

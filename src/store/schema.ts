@@ -3,6 +3,8 @@ import { sql } from "drizzle-orm";
 import { index, integer, primaryKey, sqliteTable, text, uniqueIndex } from "drizzle-orm/sqlite-core";
 import type { Delivery, Trigger } from "../model/delivery/stored-event.ts";
 
+export * from "./people/schema.ts";
+
 /** Which apps exist, for listing and for the cron sweep. Used in `DB` only; the app's object has the rest. */
 export const apps = sqliteTable(
   "apps",

@@ -1,8 +1,9 @@
 import { type SQL, sql } from "drizzle-orm";
-import type { EventAttempt, EventState, StoredEvent } from "../model/delivery/stored-event.ts";
+import { type EventAttempt, type EventState, FLAGS, type StoredEvent } from "../model/delivery/stored-event.ts";
 import { byteLength } from "../model/values/bytes.ts";
-import { chunksOf, jsonChunks } from "./database.ts";
+import { chunksOf, jsonChunks, rowsOf } from "./database.ts";
 import type { Archive } from "./keys.ts";
+import { selectWritten, type Written } from "./survey.ts";
 import { addTags, dropStaleTags, type Tagged, tagColumn, tagsOf } from "./tags.ts";
 
 export type ChangedEvent = EventState & Tagged;
@@ -13,11 +14,13 @@ export interface ArchiveBatch {
   attempts: EventAttempt[];
 }
 
-const COLUMNS = "revision tags deliveries subject_id actor_id ordering_key bytes sealed context flags payload".split(
-  " ",
-);
-const CHANGEABLE = sql.raw(COLUMNS.join(", "));
-const REPLACEMENTS = sql.raw(COLUMNS.map((column) => `excluded.${column}`).join(", "));
+const REPLACED = ["revision", "tags", "deliveries", "actor_id", "ordering_key", "bytes", "sealed", "context", "flags"];
+/** The subject of an event that names no user is known only here, so the object's copy must not clear it. */
+const REPLACE_ROW = sql.raw(`${REPLACED.map((column) => `${column} = excluded.${column}`).join(", ")},
+  payload = excluded.payload,
+  subject_id = iif(excluded.flags & ${FLAGS.erased}, NULL, coalesce(excluded.subject_id, subject_id))`);
+const IS_NO_OLDER = "excluded.revision >= revision AND excluded.flags & flags = flags";
+const IS_NEWER = `${IS_NO_OLDER} AND (excluded.revision > revision OR excluded.flags > flags)`;
 
 /** `value ->> from` up to `value ->> to`. */
 function fields(from: number, to: number): SQL {
@@ -44,7 +47,7 @@ function toNewRow(event: StoredEvent & Tagged): NewRow {
 }
 
 /** Payloads go end to end in a parameter of their own. Inside the JSON they would be escaped, and parsed twice. */
-function insertEvents({ key }: Archive, events: (StoredEvent & Tagged)[]): SQL[] {
+function insertEvents({ key }: Archive, events: (StoredEvent & Tagged)[], replaceIf: string): SQL[] {
   const mostBytesOf = ({ columns, payloadBytes }: NewRow): number => columns.length * 3 + payloadBytes;
   return chunksOf(events.map(toNewRow), mostBytesOf).map((chunk) => {
     let payloads = "";
@@ -61,9 +64,7 @@ function insertEvents({ key }: Archive, events: (StoredEvent & Tagged)[]): SQL[]
       SELECT ${key(0)} + (value ->> 2), ${fields(3, 15)},
              CAST(substr(CAST(${payloads} AS BLOB), ${fields(0, 1)}) AS TEXT)
       FROM json_each(${`[${rows.join(",")}]`}) WHERE true
-      ON CONFLICT (key) DO UPDATE
-      SET (${CHANGEABLE}) = (${REPLACEMENTS})
-      WHERE excluded.revision >= revision AND excluded.flags & flags = flags`;
+      ON CONFLICT (key) DO UPDATE SET ${REPLACE_ROW} WHERE ${sql.raw(replaceIf)}`;
   });
 }
 
@@ -89,34 +90,37 @@ function insertAttempts({ key }: Archive, attempts: EventAttempt[]): SQL[] {
   );
 }
 
-/** One transaction, and safe to repeat: a write whose answer was lost is simply made again. */
-export async function writeEvents(archive: Archive, { added, changed, attempts }: ArchiveBatch): Promise<void> {
-  const tagged = added.map((event) => ({ ...event, hasSecrets: event.sealed !== null }));
-  await archive.db.batch([
-    ...insertEvents(archive, tagged),
+export function withTagFields(event: StoredEvent): StoredEvent & Tagged {
+  return { ...event, hasSecrets: event.sealed !== null };
+}
+
+/**
+ * One transaction, and safe to repeat: a write whose answer was lost is simply made again. `restored` says that the
+ * database lacked the `earlier` write.
+ */
+export async function writeEvents(
+  archive: Archive,
+  { added, changed, attempts }: ArchiveBatch,
+  earlier?: Written,
+): Promise<{ restored: boolean }> {
+  const tagged = added.map(withTagFields);
+  const [found] = await archive.db.batch([
+    ...(earlier ? [selectWritten(archive, earlier)] : []),
+    ...insertEvents(archive, tagged, IS_NEWER),
     ...updateEvents(archive, changed),
     ...insertAttempts(archive, attempts),
     ...addTags(archive, [...tagged, ...changed]),
     ...dropStaleTags(archive, changed),
   ]);
+  return { restored: earlier !== undefined && rowsOf(found).length === 0 };
 }
 
 /** Replaces events whole, with their tags. One that D1 has at a later revision, or with a further flag, stays. */
 export async function rewriteEvents(archive: Archive, events: readonly StoredEvent[]): Promise<void> {
-  const tagged = events.map((event) => ({ ...event, hasSecrets: event.sealed !== null }));
+  const tagged = events.map(withTagFields);
   await archive.db.batch([
-    ...insertEvents(archive, tagged),
+    ...insertEvents(archive, tagged, IS_NO_OLDER),
     ...addTags(archive, tagged),
     ...dropStaleTags(archive, tagged),
   ]);
-}
-
-export async function writeSealed({ db, key }: Archive, events: Pick<StoredEvent, "seq" | "sealed">[]): Promise<void> {
-  const chunks = jsonChunks(events.map(({ seq, sealed }) => [seq, sealed]));
-  await db.batch(
-    chunks.map(
-      (chunk) => sql`
-        UPDATE events SET sealed = value ->> 1 FROM json_each(${chunk}) WHERE events.key = ${key(0)} + (value ->> 0)`,
-    ),
-  );
 }

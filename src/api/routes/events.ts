@@ -1,15 +1,17 @@
 import * as z from "zod";
 import { callApp } from "../../app/client.ts";
 import { type EventDetailView, eventDetailView, eventListView, eventView } from "../../model/admin/event-views.ts";
-import { checkFilter, filterSchema } from "../../model/admin/list-filter.ts";
+import { checkFilter, type EventFilter, filterSchema } from "../../model/admin/list-filter.ts";
+import { ServiceError } from "../../model/errors.ts";
 import { eventNotFound, seqOfEventId } from "../../model/events/event-id.ts";
 import { idSchema } from "../../model/values/validation.ts";
 import type { Env } from "../../platform/env.ts";
 import { Archives } from "../../store/archives.ts";
 import { findEvents } from "../../store/find-events.ts";
-import { openArchive } from "../../store/keys.ts";
+import type { People } from "../../store/match-events.ts";
 import { readAttempts, readEvents } from "../../store/read-events.ts";
 import { toSearch } from "../../store/search.ts";
+import { withDetails } from "../event-details.ts";
 import { receiptsOf, toAttemptViews, toEventView } from "../event-views.ts";
 import { fromCursor, pageFields, toCursor } from "../paging.ts";
 import { type Api, addRoute, appParams } from "../route.ts";
@@ -21,12 +23,50 @@ const oneHandler = z.strictObject({ handler: idSchema.optional() }).prefault({})
 async function readEvent(env: Env, app: string, id: string): Promise<EventDetailView> {
   const seq = seqOfEventId(id) ?? 0;
   const held = await callApp(env, app, "peekEvent", seq);
-  const event = held.event ?? (await readEvents(openArchive(env, held.address), [seq]))[0];
+  const archive = new Archives(env, held.address).at(seq);
+  const event = held.event ?? (await readEvents(archive, [seq]))[0];
   if (event?.id !== id) throw eventNotFound();
   const attempts = [...receiptsOf(event), ...held.attempts];
   const made = event.deliveries.reduce((total, delivery) => total + delivery.attempts, 0);
-  if (attempts.length < made) attempts.push(...(await readAttempts(openArchive(env, held.address), seq)));
+  if (attempts.length < made) attempts.push(...(await readAttempts(archive, seq)));
   return { ...toEventView(event, held.paused), attempts: toAttemptViews(attempts) };
+}
+
+export const listQuery = filterSchema.extend({
+  order: z.enum(["asc", "desc"]).default("asc"),
+  details: z.boolean().default(false).describe("Adds each event's `email`, and each delivery's `last_attempt`"),
+  ...pageFields,
+});
+
+/** For some minutes after a deploy an app's object may run release 1, which cannot say who is meant. */
+function peopleWithoutIndex({ user_id, person, email }: EventFilter): People | undefined {
+  if (person === undefined && email === undefined) {
+    return user_id === undefined ? undefined : { subjects: [user_id], actors: [user_id] };
+  }
+  throw new ServiceError("TemporarilyUnavailable", "The app is still being upgraded. Try again in a few minutes.");
+}
+
+export async function listEvents(
+  env: Env,
+  app: string,
+  { order, details, limit, cursor, ...filter }: z.output<typeof listQuery>,
+): Promise<z.output<typeof eventListView>> {
+  checkFilter(filter, "status");
+  const position = fromCursor(order, cursor);
+  const { address, paused, people = peopleWithoutIndex(filter) } = await callApp(env, app, "prepareListing", filter);
+  const search = toSearch(filter, paused, people);
+  if (!search) return { events: [], next_cursor: null };
+  const descending = order === "desc";
+  if (position && descending) search.last = Number(position);
+  else if (position) search.first = Math.max(search.first ?? 0, Number(position));
+  const archives = new Archives(env, address);
+  const { events, next } = await findEvents(archives, { ...search, descending, limit });
+  return {
+    events: details
+      ? await withDetails({ env, app, archives }, events, paused)
+      : events.map((event) => toEventView(event, paused)),
+    next_cursor: toCursor(order, next),
+  };
 }
 
 export function addEventRoutes(api: Api): void {
@@ -37,20 +77,9 @@ export function addEventRoutes(api: Api): void {
     summary: "List stored events by `seq`; follow `next_cursor` until it is null",
     access: "read",
     params: appParams,
-    query: filterSchema.extend({ order: z.enum(["asc", "desc"]).default("asc"), ...pageFields }),
+    query: listQuery,
     answer: eventListView,
-    async handle({ env, params, query: { order, limit, cursor, ...filter } }) {
-      checkFilter(filter, "status");
-      const position = fromCursor(order, cursor);
-      const { address, paused } = await callApp(env, params.app, "prepareListing");
-      const search = toSearch(filter, paused);
-      if (!search) return { events: [], next_cursor: null };
-      const descending = order === "desc";
-      if (position && descending) search.last = Number(position);
-      else if (position) search.first = Math.max(search.first ?? 0, Number(position));
-      const { events, next } = await findEvents(new Archives(env, address), { ...search, descending, limit });
-      return { events: events.map((event) => toEventView(event, paused)), next_cursor: toCursor(order, next) };
-    },
+    handle: ({ env, params, query }) => listEvents(env, params.app, query),
   });
 
   addRoute(api, {

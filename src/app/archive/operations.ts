@@ -1,2 +1,3 @@
 export { peekEvent, prepareListing } from "./reads.ts";
-export { reencrypt } from "./reencrypt.ts";
+export { handlerKeyIds, reencrypt } from "./reencrypt.ts";
+export { markAppNumber, numberApp, unlistedApps } from "./registry/numbers.ts";

@@ -1,4 +1,6 @@
-import type { EventAttempt, EventState } from "../../model/delivery/stored-event.ts";
+import type { EventAttempt } from "../../model/delivery/stored-event.ts";
+import { MAX_SEQ, type SeqRange } from "../../store/keys.ts";
+import type { Written } from "../../store/survey.ts";
 import type { ArchiveBatch } from "../../store/write-events.ts";
 import { type HeldEvent, type HeldEvents, weightOf } from "../delivery/held-events.ts";
 import { Records, type Storage } from "../storage/storage.ts";
@@ -10,19 +12,39 @@ const BATCH_LENGTH = 2_000_000;
 
 /** What to write to D1 next, and how far that goes. */
 export interface UnarchivedBatch extends ArchiveBatch {
+  changed: HeldEvent[];
   lastChangeId: number;
-  lastAttemptId: number;
+  /** The row id of each of `attempts`. */
+  attemptIds: number[];
   /** Changed events that did not fit. */
   leftOver: number[];
   /** True if a limit ended the batch. */
   full: boolean;
 }
 
+export interface BatchRules {
+  /** New events go in `seq` order, up to the first that this turns down. */
+  isReady(event: HeldEvent): boolean;
+  /** Characters of new events. */
+  maxLength: number;
+  /** Attempts outside these stay where they are. */
+  reachable: readonly SeqRange[];
+}
+
+/** This shape is a storage format. */
+interface Progress {
+  /** Of the newest event in D1. */
+  seq: number;
+  acceptedAt: number;
+  /** The last write to each database. */
+  written?: Record<string, Written | undefined>;
+}
+
 /** What D1 does not have yet: new events, changes to those it has, and attempts. */
 export class Unarchived {
   readonly #held: HeldEvents;
   readonly #storage: Storage;
-  readonly #progress: Records<{ seq: number; acceptedAt: number }>;
+  readonly #progress: Records<Progress>;
   readonly #changed = new Set<number>();
   /** Events up to here have been read for D1, so a change to one must be written again. */
   #readSeq: number;
@@ -36,7 +58,7 @@ export class Unarchived {
     this.#held = held;
     this.#readSeq = this.archivedSeq;
     this.#lastAcceptedAt = Math.max(this.#held.newest()?.acceptedAt ?? 0, this.#progress.get("last")?.acceptedAt ?? 0);
-    this.#noteWaiting(now);
+    this.noteWaiting(now);
   }
 
   /** Every event up to this `seq` is in D1. */
@@ -83,29 +105,36 @@ export class Unarchived {
     this.#storage.run("UPDATE attempts SET attempt = json_set(attempt, '$.responseBody', NULL) WHERE seq = ?", seq);
   }
 
-  /** New events go in `seq` order, up to the first that `isReady` turns down. */
-  nextBatch(isReady: (event: HeldEvent) => boolean): UnarchivedBatch {
-    const { added, full } = this.#nextEvents(isReady);
+  nextBatch(rules: BatchRules): UnarchivedBatch {
+    const { added, full } = this.#nextEvents(rules);
     const changes = this.#nextChanges();
-    const query = `SELECT id, attempt FROM attempts ORDER BY id LIMIT ${BATCH_ATTEMPTS}`;
-    const attempts = this.#storage.all<{ id: number; attempt: string }>(query);
-    this.#readSeq = Math.max(this.#readSeq, added.at(-1)?.seq ?? 0);
+    const lastSeq = added.at(-1)?.seq ?? this.archivedSeq;
+    const attempts = this.#nextAttempts(rules.reachable, lastSeq, BATCH_ATTEMPTS);
+    this.#readSeq = Math.max(this.#readSeq, lastSeq);
     return {
       ...changes,
       added,
       attempts: attempts.map((row) => JSON.parse(row.attempt) as EventAttempt),
-      lastAttemptId: attempts.at(-1)?.id ?? 0,
+      attemptIds: attempts.map(({ id }) => id),
       full: full || changes.full || attempts.length === BATCH_ATTEMPTS,
     };
   }
 
-  #nextEvents(isReady: (event: HeldEvent) => boolean): Pick<UnarchivedBatch, "added" | "full"> {
+  /** None goes ahead of its event, which a move could then put into another database. */
+  #nextAttempts(ranges: readonly SeqRange[], lastSeq: number, limit: number): { id: number; attempt: string }[] {
+    const query = `
+      SELECT attempts.id, attempt FROM json_each(?)
+      CROSS JOIN attempts ON seq BETWEEN value ->> 0 AND min(value ->> 1, ?) LIMIT ?`;
+    return this.#storage.all(query, JSON.stringify(ranges.map(({ first, last }) => [first, last])), lastSeq, limit);
+  }
+
+  #nextEvents({ isReady, maxLength }: BatchRules): Pick<UnarchivedBatch, "added" | "full"> {
     const events: HeldEvent[] = [];
     let length = 0;
     let full = false;
     for (const event of this.#held.statesAfter(this.archivedSeq)) {
       if (!isReady(event)) break;
-      full = events.length === BATCH_EVENTS || length > BATCH_LENGTH;
+      full = events.length === BATCH_EVENTS || length > Math.min(maxLength, BATCH_LENGTH);
       if (full) break;
       events.push(event);
       length += weightOf(event);
@@ -139,21 +168,41 @@ export class Unarchived {
     };
   }
 
-  /** D1 has the batch. Events in `finished` are let go, unless they changed while it was written. */
-  confirm(batch: UnarchivedBatch, finished: readonly EventState[], now: number): void {
+  /** The batch has been dealt with. Its attempts that are not among `attemptIds` are offered again. */
+  confirm(batch: UnarchivedBatch, reachable: readonly SeqRange[], now: number): void {
     const last = batch.added.at(-1);
-    if (last) this.#progress.set("last", { seq: last.seq, acceptedAt: last.acceptedAt });
+    if (last) Object.assign(this.#editProgress(), { seq: last.seq, acceptedAt: last.acceptedAt });
     if (batch.lastChangeId) this.#storage.run("DELETE FROM changes WHERE id <= ?", batch.lastChangeId);
-    if (batch.lastAttemptId) this.#storage.run("DELETE FROM attempts WHERE id <= ?", batch.lastAttemptId);
-    this.#held.release(finished);
-    this.#noteWaiting(now);
+    if (batch.attemptIds.length > 0) {
+      const query = "DELETE FROM attempts WHERE id IN (SELECT value FROM json_each(?))";
+      this.#storage.run(query, JSON.stringify(batch.attemptIds));
+    }
+    this.noteWaiting(now, reachable);
     for (const seq of batch.leftOver) this.touch(seq, now);
   }
 
-  #noteWaiting(now: number): void {
+  /** Works out `waitingSince` afresh. */
+  noteWaiting(now: number, reachable: readonly SeqRange[] = [{ first: 0, last: MAX_SEQ }]): void {
     const [oldest] = this.#held.statesAfter(this.archivedSeq);
-    const others = "SELECT 1 FROM changes UNION ALL SELECT 1 FROM attempts LIMIT 1";
+    const hasOthers = (): boolean =>
+      this.#storage.all("SELECT 1 FROM changes LIMIT 1").length > 0 ||
+      this.#nextAttempts(reachable, this.archivedSeq, 1).length > 0;
     if (oldest) this.waitingSince = Math.min(oldest.acceptedAt, now);
-    else this.waitingSince = this.#storage.all(others).length > 0 ? now : undefined;
+    else this.waitingSince = hasOthers() ? now : undefined;
+  }
+
+  lastWriteTo(database: string): Written | undefined {
+    return this.#progress.get("last")?.written?.[database];
+  }
+
+  /** It shares a row with `archivedSeq`, so that a batch of new events pays nothing for it. */
+  setLastWrite(database: string, event: Written | undefined): void {
+    const progress = this.#editProgress();
+    const written = event && { seq: event.seq, revision: event.revision, acceptedAt: event.acceptedAt };
+    progress.written = { ...progress.written, [database]: written };
+  }
+
+  #editProgress(): Progress {
+    return this.#progress.edit("last", () => ({ seq: 0, acceptedAt: 0 }));
   }
 }

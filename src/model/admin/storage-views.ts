@@ -1,7 +1,15 @@
 import * as z from "zod";
 import { count } from "./views.ts";
 
-export const reencryptionView = z.object({ done: z.boolean(), reencrypted: count, unreadable: count });
+export const reencryptionView = z.object({
+  done: z.boolean(),
+  reencrypted: count,
+  unreadable: count,
+  key_id: z
+    .string()
+    .optional()
+    .describe("Of the key that the app's object encrypts with; absent while it runs release 1"),
+});
 
 export type Reencryption = z.output<typeof reencryptionView>;
 
