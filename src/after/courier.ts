@@ -5,7 +5,7 @@ import { REQUESTS_PER_INVOCATION } from "../model/limits.ts";
 import { parseBindingUrl } from "../model/values/urls.ts";
 import type { Env } from "../platform/env.ts";
 import { describeError, log } from "../platform/log.ts";
-import { sleep, waitAtMost } from "../platform/timers.ts";
+import { sleep } from "../platform/timers.ts";
 import { RequestsExhausted } from "../wire/post.ts";
 import { send } from "./send.ts";
 
@@ -21,6 +21,7 @@ const MAX_FAILED_CHECK_INS = 5;
 const CHECK_IN_RETRY_MS = 1000;
 /** A result waits this share of its duration for the requests beside it, so that they share a check-in. */
 const STRAGGLER_SHARE = 0.1;
+const MIN_STRAGGLER_MS = 10;
 const MAX_STRAGGLER_MS = 50;
 /** Most runs end sooner, and an alarm is a billed write. */
 const KEEP_ALIVE_AFTER_MS = 2000;
@@ -99,12 +100,14 @@ export class Courier {
     while (this.#run === run && this.#reports.length === 0) await this.#change.promise;
     const result = this.#reports[0]?.result;
     if (this.#run !== run || this.#inFlight === 0 || result?.kind !== "attempt") return;
-    const landed = async (): Promise<void> => {
-      while (this.#run === run && this.#inFlight > 0 && waiting) await this.#change.promise;
-    };
-    let waiting = true;
-    await waitAtMost(Math.min(1 + result.durationMs * STRAGGLER_SHARE, MAX_STRAGGLER_MS), landed());
-    waiting = false;
+    const waitMs = Math.min(Math.max(result.durationMs * STRAGGLER_SHARE, MIN_STRAGGLER_MS), MAX_STRAGGLER_MS);
+    let late = false;
+    const timer = setTimeout(() => {
+      late = true;
+      this.#noteChange();
+    }, waitMs);
+    while (this.#run === run && this.#inFlight > 0 && !late) await this.#change.promise;
+    clearTimeout(timer);
   }
 
   /** Reports what has ended, claims what there is room for, and starts that. */

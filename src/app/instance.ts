@@ -1,10 +1,10 @@
 import pLimit from "p-limit";
 import { ServiceError } from "../model/errors.ts";
 import type { Env } from "../platform/env.ts";
-import { type Archive, type ArchiveAddress, openArchive } from "../store/keys.ts";
+import type { ArchiveAddress } from "../store/archives.ts";
 import { Backlog } from "./delivery/backlog.ts";
 import { Dispatcher } from "./delivery/dispatch.ts";
-import { archiveAddress, Configuration } from "./settings/configuration.ts";
+import { Configuration } from "./settings/configuration.ts";
 import { Keys } from "./settings/keys.ts";
 import { Alarm } from "./storage/alarm.ts";
 import { Sequence } from "./storage/sequence.ts";
@@ -15,7 +15,6 @@ import { Records, Storage } from "./storage/storage.ts";
  * once, and one alarm serves several. It is well under the 10 s after which an idle object loses its memory.
  */
 export const ARCHIVE_DELAY_MS = 5000;
-export const YOUNG_MS = 5000;
 
 /** What is in memory about an app, all of it read from storage. */
 export interface State {
@@ -76,10 +75,6 @@ export class AppInstance {
     void state.config.current;
     state.backlog ??= this.write(() => new Backlog(state, Date.now()));
     return state.backlog;
-  }
-
-  get archive(): Archive {
-    return openArchive(this.env, archiveAddress(this.state.config.current));
   }
 
   /** Drops what is in memory, to be read again. */

@@ -10,6 +10,7 @@ import {
 import { type LeasedDelivery, leasedSeqs, newTraffic, type Traffic } from "../../model/delivery/traffic.ts";
 import { newEventId } from "../../model/events/event-id.ts";
 import { log } from "../../platform/log.ts";
+import { noteSealed } from "../archive/held-secrets.ts";
 import { Unarchived } from "../archive/unarchived.ts";
 import { Alerts } from "../monitoring/alerts.ts";
 import { Counts } from "../monitoring/counts.ts";
@@ -91,6 +92,7 @@ export class Backlog {
     const acceptedAt = this.unarchived.acceptanceTime(now);
     const stored = { ...event, id: newEventId(seq), seq, acceptedAt, revision: 0, deliveries };
     this.held.add(stored);
+    if (event.sealed !== null) noteSealed(this.storage, this.config, stored);
     this.unarchived.touch(seq, now);
     for (const delivery of deliveries) {
       this.schedule.add(stored, delivery);

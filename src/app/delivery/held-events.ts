@@ -84,8 +84,6 @@ export class HeldEvents {
     return this.read([seq])[0];
   }
 
-  ageWhile(_isOld: (event: HeldEvent) => boolean): void {}
-
   newest(): HeldEvent | undefined {
     return this.#states("ORDER BY seq DESC LIMIT 1")[0];
   }

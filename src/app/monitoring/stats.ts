@@ -4,7 +4,7 @@ import { findHandler } from "../../config/revise.ts";
 import type { HandlerStats, StatsView } from "../../model/admin/stats-views.ts";
 import { leasedSeqs } from "../../model/delivery/traffic.ts";
 import { isoTime } from "../../model/values/time.ts";
-import { readStorage } from "../archive/placement.ts";
+import { readStorage } from "../archive/databases/sizes.ts";
 import type { Backlog } from "../delivery/backlog.ts";
 import { backlogBytes } from "../delivery/room.ts";
 import type { AppInstance } from "../instance.ts";

@@ -4,10 +4,9 @@ import { requestRedelivery } from "../../model/delivery/retry-rules.ts";
 import { type Delivery, handlerIdOf, isOwed, type StoredEvent } from "../../model/delivery/stored-event.ts";
 import { ServiceError } from "../../model/errors.ts";
 import { eventNotFound, seqOfEventId } from "../../model/events/event-id.ts";
-import { readArchivedEvent } from "../archive/reads.ts";
+import { guideTo, type ReadingGuide, readArchivedEvent } from "../archive/reads.ts";
 import { SECRETS_EXPIRED, whyUnsendable } from "../delivery/review.ts";
 import type { AppInstance } from "../instance.ts";
-import { guideTo, type ReadingGuide } from "../settings/configuration.ts";
 
 /** Changes an event's deliveries, taking the event back from D1 if the object has let it go. */
 async function changeEvent(
@@ -67,5 +66,5 @@ export async function cancelEvent(
       .filter(isOwed)
       .map((delivery) => instance.backlog.cancel(delivery)),
   );
-  return { ...guideTo(instance.state.config.current), ...result };
+  return { ...guideTo(instance), ...result };
 }

@@ -73,8 +73,6 @@ export function startReplay(instance: AppInstance, filter: EventFilter, handlerI
     backlog.replays.set(replay.id, replay);
     return replay;
   });
-  // An operator is watching, so the first step does not wait for D1's next batch.
-  instance.archiveRestsUntil = 0;
   instance.alarm.ringBy(Date.now());
   return toView(started);
 }

@@ -46,10 +46,6 @@ export function end(delivery: Delivery, status: "failed" | "cancelled", cause?: 
   return { ...close(delivery, status), manual: undefined, cause };
 }
 
-export function cancel(delivery: Delivery): Delivery {
-  return end(delivery, "cancelled");
-}
-
 /** A fresh schedule for a replay. Attempts keep their numbering. */
 export function reopen(handler: string, earlier: Delivery | undefined, now: number): Delivery {
   const { attempts = 0, receipt, status } = earlier ?? {};

@@ -1,1 +1,0 @@
-export const QUEUES = { main: "DELIVERIES" } as const;
