@@ -319,12 +319,6 @@ describe("when calls go wrong", () => {
     expect(binding.calls).toEqual(Array(3).fill(binding.calls[0]));
   });
 
-  test("after() does not wait for ever on a call that hangs", async () => {
-    const binding = watchedBinding((send, _, number) => (number === 1 ? new Promise(() => undefined) : send()));
-    const answer = await bound((await setUp()).app, binding).after({ events: [userCreated()] });
-    expect(answer.events).toHaveLength(2);
-  });
-
   test("a refusal is not repeated", async () => {
     const binding = watchedBinding();
     const hooks = bound((await setUp()).app, binding);

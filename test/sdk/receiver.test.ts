@@ -301,6 +301,14 @@ describe("createReceiver", () => {
   test("a bare 403 denies, and a type named like a method of every object has no function", async () => {
     const on = { before_user_create: () => new Response(null, { status: 403 }) };
     expect(await answerTo("before_user_create", on)).toMatchObject({ status: 200, is_allowed: false });
+    expect(await answerTo("before_user_create", on, "skygear-next")).toMatchObject({
+      status: 403,
+      message: expect.any(String),
+    });
+    expect(await answerTo("org.closing", { "org.closing": on.before_user_create })).toMatchObject({
+      status: 403,
+      is_allowed: false,
+    });
     expect((await answerTo("constructor", {})).reason).toContain("no function");
   });
 

@@ -9,6 +9,8 @@ import { signedRequest } from "../../src/sdk/testing.ts";
 import { listenOnLoopback, serviceWorker, useService } from "../support/harness.ts";
 import { eventually } from "../support/wait.ts";
 
+process.env.WRANGLER_LOG = "error";
+
 const admin = useService(createTestHarness({ workers: [serviceWorker] }));
 const secret = `whsec_${btoa("s".repeat(32))}`;
 const signUp = (email) => ({ type: "before_user_create", payload: { user: { id: "u", email }, identities: [] } });
@@ -140,6 +142,25 @@ describe("the client", () => {
       { message: "before_call_skipped", cause },
       { message, cause },
     ]);
+  });
+
+  test.each([
+    ["hangs once", [Number.POSITIVE_INFINITY, 0], { duplicate: true }],
+    ["takes 12 s for each call", [12_000, 12_000], { duplicate: true }],
+    ["always hangs", [], { status: 503, unconfirmed: true }],
+  ])("ends after() within the 30 s of waitUntil if the service %s", async (_, delays, expected) => {
+    vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout", "Date"] });
+    onTestFinished(() => vi.useRealTimers());
+    const after = () =>
+      new Promise((resolve) => {
+        const delay = delays.shift();
+        if (Number.isFinite(delay)) setTimeout(resolve, delay, { ok: true, events: [], duplicate: true, warnings: [] });
+      });
+    let outcome: unknown;
+    const keep = (value) => (outcome = value);
+    createClient({ app: "shop", binding: { after } }).after({ events: [] }).then(keep, keep);
+    await vi.advanceTimersByTimeAsync(26_000);
+    expect(outcome).toMatchObject(expected);
   });
 
   test("takes neither a 403 that is cut off nor the timeout of the caller's own fetch for an outage", async () => {

@@ -7,7 +7,10 @@ import { isJsonObject } from "../../model/json/json.ts";
 import type { IsBlocking, TypeName } from "../events.ts";
 import { allow, type BeforeEvent, deny, mutate } from "./answers.ts";
 import { type Delivery, headerOf } from "./delivery.ts";
-import type { EventOf, WebhookEvent } from "./event.ts";
+import { type EventOf, parseObject, type WebhookEvent } from "./event.ts";
+
+/** The format `skygear-next` takes these for a wrong URL or secret, whatever the body says. */
+const NEVER_DENY = [401, 404, 405];
 
 /** A blocking type's function gives `allow`, `mutate`, `addClaims` or `deny`. An AFTER type's need give nothing. */
 export type EventFunctions<Custom, Id> = {
@@ -30,13 +33,13 @@ function isResponse(value: unknown): value is Response {
 
 /** Whether the service will read it as what its author meant: a verdict, or a failure of the handler. */
 async function standsAlone(response: Response, { format }: WebhookEvent): Promise<boolean> {
-  if ("toJSON" in response || response.status >= 500) return true;
-  const body = await response
-    .clone()
-    .json()
-    .catch(() => undefined);
-  if (format === "skygear-next") return response.ok || (isJsonObject(body) && Boolean(body.message ?? body.error));
-  return isJsonObject(body) && typeof body.is_allowed === "boolean";
+  const { ok, status } = response;
+  if ("toJSON" in response || status === 429 || status >= 500) return true;
+  const text = await response.clone().text();
+  const body = parseObject(text);
+  if (format !== "skygear-next") return typeof body?.is_allowed === "boolean";
+  if (ok) return text.trim() === "" || body !== undefined;
+  return !NEVER_DENY.includes(status) && Boolean(body?.message ?? body?.error);
 }
 
 /** The answer's body, which a function in JavaScript may give in place of the helpers' `Response`. */
@@ -58,21 +61,25 @@ async function resultOf(act: () => unknown): Promise<unknown> {
 }
 
 export async function dispatch(on: object, event: WebhookEvent, delivery: Delivery): Promise<Response> {
-  const functions = on as Record<string, ((event: WebhookEvent) => unknown) | undefined>;
-  const hasFunction =
-    Boolean(functions[event.type]) && !(event.type in Object.prototype && !Object.hasOwn(on, event.type));
-  const result = hasFunction ? await resultOf(() => functions[event.type]?.(event)) : undefined;
+  const act = (on as Record<string, (event: WebhookEvent) => unknown>)[event.type];
+  // An app may name a type `constructor` or `valueOf`.
+  const hasFunction = act !== undefined && act !== Reflect.get(Object.prototype, event.type);
+  const result = hasFunction ? await resultOf(() => act.call(on, event)) : undefined;
   const blocking = isBlocking(event, delivery);
   if (isResponse(result)) {
-    const asksForRetry = blocking === undefined && !result.ok;
+    const asksForRetry = blocking === undefined && !result.ok && result.status !== 403;
     if (blocking === false || asksForRetry || (await standsAlone(result, event))) return result;
   }
   if (blocking === false) return new Response(null, { status: 204 });
-  if (isJsonObject(result) && typeof result.is_allowed === "boolean")
+  if (isJsonObject(result) && typeof result.is_allowed === "boolean") {
     return answerWith(event as BeforeEvent, result as unknown as Verdict);
+  }
   // For a type that turns out not to block, this 200 is an acknowledgement like any other.
   const reason = hasFunction
     ? `The receiver's function for ${event.type} gave no verdict. A blocking type needs allow(), mutate() or deny().`
     : `The receiver has no function for ${event.type}.`;
-  return deny(event as BeforeEvent, reason);
+  const denial = deny(event as BeforeEvent, reason);
+  // A 403 stays one, so that it denies a blocking type and acknowledges no other.
+  const keepsStatus = blocking === undefined && isResponse(result) && result.status === 403;
+  return keepsStatus ? new Response(denial.body, { status: 403, headers: denial.headers }) : denial;
 }

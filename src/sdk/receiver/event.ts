@@ -83,16 +83,17 @@ function unwrap(body: JsonObject, deliveryId: string | null): JsonObject {
   return { format: "authgear", id, seq, type, payload, context };
 }
 
-function parseObject(bytes: Uint8Array): JsonObject {
+export function parseObject(text: string): JsonObject | undefined {
   try {
-    return objectOr(parsePlainJson(new TextDecoder().decode(bytes)));
+    const value = parsePlainJson(text);
+    return isJsonObject(value) ? value : undefined;
   } catch {
-    return {};
+    return undefined;
   }
 }
 
 export function readEvent<Custom, Id>(bytes: Uint8Array, deliveryId: string | null): WebhookEvent<Custom, Id> {
-  const body = parseObject(bytes);
+  const body = parseObject(new TextDecoder().decode(bytes)) ?? {};
   const { format, id, seq = null, type, payload, context } = unwrap(body, deliveryId);
   if (typeof id !== "string" || typeof type !== "string" || !isJsonObject(payload)) {
     throw new VerificationError("The body is signed, but is not an event in any known format.");
