@@ -12,12 +12,14 @@ import { recall, remember } from "./idempotency.ts";
 import type { IncomingCall, IncomingEvent } from "./incoming.ts";
 import { address } from "./recipients.ts";
 
-function toNewEvent(event: IncomingEvent, call: IncomingCall): NewEvent {
+function toNewEvent({ integerSubjectId, ...event }: IncomingEvent, call: IncomingCall): NewEvent {
+  const subjectId = integerSubjectId ?? event.subjectId;
   return {
     ...event,
+    subjectId,
     context: call.context,
     sealed: event.sealed ?? call.sealed ?? null,
-    actorId: call.actorId === event.subjectId ? null : call.actorId,
+    actorId: call.actorId === subjectId ? null : call.actorId,
     flags: event.sealed === null ? 0 : FLAGS.secretPayload,
   };
 }

@@ -30,13 +30,18 @@ export async function withKeyedFingerprints(env: Env, { key, fingerprints }: Ide
 }
 
 /** An id that is itself secret must not stay behind as the event's subject or ordering key. */
-async function idsOf(env: Env, type: EventType, event: IncomingEvent, payload: JsonObject): Promise<IncomingEvent> {
+async function withoutSecretIds(
+  env: Env,
+  type: EventType,
+  event: IncomingEvent,
+  payload: JsonObject,
+): Promise<IncomingEvent> {
   const open = withoutSecrets(type, payload);
   const derivedKey = (from: JsonObject): string | null => toIncoming({ type: type.name, payload: from }).orderingKey;
   const key = event.orderingKey;
   const isSecret = key !== null && key === derivedKey(payload) && key !== derivedKey(open);
   const orderingKey = isSecret ? ((await (await openVault(env)).fingerprints(key))[0] as string) : key;
-  return { ...event, subjectId: subjectOf(open) ?? null, orderingKey };
+  return { ...event, subjectId: subjectOf(open) ?? null, integerSubjectId: undefined, orderingKey };
 }
 
 export async function sealDeclaredSecrets(env: Env, config: Configuration, call: IncomingCall): Promise<IncomingCall> {
@@ -51,7 +56,7 @@ export async function sealDeclaredSecrets(env: Env, config: Configuration, call:
     const split = splitSecrets(type, payload);
     if (!split) return event;
     const sealed = await vault.seal(app, { fields: split.fields, requestBody } satisfies EventSecrets);
-    return { ...(await idsOf(env, type, event, payload)), payload: stringifyJson(split.redacted), sealed };
+    return { ...(await withoutSecretIds(env, type, event, payload)), payload: stringifyJson(split.redacted), sealed };
   });
   const sealedEvents = await Promise.all(events);
   const idempotency = call.idempotency && (await withKeyedFingerprints(env, call.idempotency));

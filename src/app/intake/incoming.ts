@@ -3,10 +3,13 @@ import { MAX_KEY_LENGTH } from "../../model/calls/call-schemas.ts";
 import type { AfterEvent } from "../../model/calls/calls.ts";
 import type { StoredEvent } from "../../model/delivery/stored-event.ts";
 import { type Id, idText, subjectOf } from "../../model/events/ids.ts";
-import { stringifyJson } from "../../model/json/json.ts";
+import { type JsonObject, stringifyJson } from "../../model/json/json.ts";
 import type { Idempotency } from "./idempotency.ts";
 
-export type IncomingEvent = Pick<StoredEvent, "type" | "payload" | "sealed" | "orderingKey" | "subjectId">;
+export interface IncomingEvent extends Pick<StoredEvent, "type" | "payload" | "sealed" | "orderingKey" | "subjectId"> {
+  /** In place of `subjectId`, from which an object that still runs release 1 would make a `user_sync` without a user. */
+  integerSubjectId?: string;
+}
 
 export interface IncomingCall {
   events: IncomingEvent[];
@@ -24,5 +27,7 @@ export function toIncoming({ type, payload, ordering_key }: AfterEvent<Id>): Inc
   const key = idText(ordering_key) ?? subjectId ?? idText(payload.identity_id);
   // Two ids that differ only past the cut share one order, which is safe.
   const orderingKey = key?.slice(0, MAX_KEY_LENGTH).toWellFormed() ?? null;
-  return { type, payload: stringifyJson(payload), sealed: null, orderingKey, subjectId };
+  const event = { type, payload: stringifyJson(payload), sealed: null, orderingKey, subjectId };
+  const isInteger = subjectId !== null && typeof (payload.user as JsonObject).id !== "string";
+  return isInteger ? { ...event, subjectId: null, integerSubjectId: subjectId } : event;
 }

@@ -16,17 +16,6 @@ export function archiveAddress({ number, settings }: AppConfig): ArchiveAddress 
   return { number, database: settings.database };
 }
 
-/** What it takes to read an app's events from D1. */
-export interface ReadingGuide {
-  address: ArchiveAddress;
-  /** The keys of the handlers that are disabled. */
-  paused: string[];
-}
-
-export function guideTo(app: AppConfig): ReadingGuide {
-  return { address: archiveAddress(app), paused: app.handlers.filter(({ enabled }) => !enabled).map(({ key }) => key) };
-}
-
 /** The configuration in force, and which handlers it gives each event. */
 export class Configuration {
   readonly #records: Records<AppConfig>;
@@ -51,7 +40,7 @@ export class Configuration {
     throw new ServiceError("AppNotFound", "There is no such app. Create it with PUT /v1/apps/{app}.");
   }
 
-  save(config: AppConfig, _now?: number): void {
+  save(config: AppConfig): void {
     this.#records.set("current", config);
     this.#current = undefined;
     this.#types.clear();

@@ -19,7 +19,7 @@ export interface Allowance {
   ignored?: string[];
 }
 
-export type Verdict = Allowance | { kind: "deny"; denial: Denial } | { kind: "failed"; cause: string; final?: boolean };
+export type Verdict = Allowance | { kind: "deny"; denial: Denial } | { kind: "failed"; cause: string };
 
 const allowSchema = z.compile(z.object({ is_allowed: z.boolean() }));
 const denySchema = z.object({

@@ -87,7 +87,7 @@ export class Consent {
     const type = this.#type;
     const { payload, mutations } = this.#result;
     if (type.mutable === null) {
-      const user = { ...(resultingUser(type.name, payload) ?? {}), ...mutations };
+      const user = { ...resultingUser(type, payload), ...mutations };
       const set = withDerivedVerification(asked, user, this.#criteria);
       return { ...this.#result, payload: applyMutations(type.name, payload, set), mutations: { ...mutations, ...set } };
     }

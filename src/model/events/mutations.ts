@@ -1,7 +1,6 @@
 import { isJsonObject, type JsonObject } from "../json/json.ts";
 import { fixedType } from "./catalog.ts";
 import type { EventType } from "./declaration.ts";
-import { subjectOf } from "./ids.ts";
 import { valueAt, withPath } from "./paths.ts";
 
 /** The user's fields that a BEFORE handler may set. Each is replaced whole. */
@@ -64,9 +63,8 @@ export function applyMutations(type: string, payload: JsonObject, mutations: Use
 }
 
 /** The event's user as the operation leaves it, if the event has one. */
-export function resultingUser(type: string, payload: JsonObject): (JsonObject & { id: string }) | undefined {
-  if (subjectOf(payload) === undefined) return undefined;
-  const changed = fixedType(type)?.changesBesideUser ? MUTABLE_FIELDS.filter((field) => payload[field] != null) : [];
-  const user = payload.user as JsonObject & { id: string };
-  return { ...user, ...Object.fromEntries(changed.map((field) => [field, payload[field]])) };
+export function resultingUser({ changesBesideUser }: EventType, payload: JsonObject): JsonObject | undefined {
+  if (!isJsonObject(payload.user)) return undefined;
+  const changed = changesBesideUser ? MUTABLE_FIELDS.filter((field) => payload[field] != null) : [];
+  return { ...payload.user, ...Object.fromEntries(changed.map((field) => [field, payload[field]])) };
 }

@@ -20,10 +20,11 @@ export function userSyncs(events: readonly TypedEvent[]): { payloads: JsonObject
     const { type } = event;
     if (type.userSync === "never") continue;
     const payload = withoutSecrets(type, event.payload);
-    const user = resultingUser(type.name, payload);
-    const id = subjectOf(payload) as string;
+    const user = resultingUser(type, payload);
+    const id = subjectOf(payload);
+    if (!user || id === undefined) continue;
     // The sessions of a deleted user may end after the deletion.
-    if (user) latest.set(id, { user, exists: type.userExists ?? latest.get(id)?.exists ?? true });
+    latest.set(id, { user, exists: type.userExists ?? latest.get(id)?.exists ?? true });
   }
   const own = events.filter(({ type }) => type.name === USER_SYNC);
   const lacksUser = latest.size === 0 && own.length === 0 && events.some(({ type }) => type.userSync === "always");

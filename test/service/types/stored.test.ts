@@ -59,6 +59,21 @@ describe("declarations", () => {
     expectRefusal(await api("PUT", "/v1/apps/refused", { handlers }), 400, "InvalidConfig", "events[0]", text);
   });
 
+  test.each([
+    [{ name: "a", secret_fields: ["payload.code"] }, "inside the payload"],
+    ["OneTimeCodeRequested", "has no secret"],
+  ])("the entry %j is warned of, when it is new", async (entry, text) => {
+    const { app, change } = await stage([], { event_types: [entry] });
+    expect(app.config.warnings).toEqual([expect.stringContaining(text)]);
+    expect((await change({})).body.warnings).toBeUndefined();
+  });
+
+  test("and integer ids are in the OpenAPI document", async () => {
+    const { text } = await api("GET", "/openapi.json");
+    for (const part of ['"secret_fields"', '"bot_protection"', '"user_id":{"anyOf":[{"type":["string","integer"]}'])
+      expect(text).toContain(part);
+  });
+
   test("read back as they were given, and can be put back", async () => {
     const event_types = ["a", "a", "user_sync", { name: "b", blocking: true, mutable: ["x.y"], secret_fields: null }];
     const { app } = await stage([], { event_types });
