@@ -17,12 +17,15 @@ export const MAX_KEY_LENGTH = 512;
 /** The year 5138 in seconds, and 1973 in milliseconds. */
 const MAX_TIMESTAMP = 1e11;
 
+const ID_OR_NULL = { type: ["string", "integer", "null"] };
+const contextId = anyId.nullish().meta(ID_OR_NULL);
+
 const contextSchema = z
   .object({
     timestamp: z.int().min(0).max(MAX_TIMESTAMP, "must be Unix seconds, not milliseconds").nullish(),
-    request_id: anyId.nullish(),
-    user_id: anyId.nullish(),
-    identity_id: anyId.nullish(),
+    request_id: contextId,
+    user_id: contextId,
+    identity_id: contextId,
   })
   .meta({ additionalProperties: true });
 
@@ -30,7 +33,8 @@ const keySchema = z.string().min(1).max(MAX_KEY_LENGTH).nullish();
 const orderingKeySchema = anyId
   .refine((key) => idText(key) !== "", "must have at least 1 character")
   .refine((key) => String(key).length <= MAX_KEY_LENGTH, `must have at most ${MAX_KEY_LENGTH} characters`)
-  .meta({ type: ["string", "integer"], minLength: 1, maxLength: MAX_KEY_LENGTH });
+  .nullish()
+  .meta({ ...ID_OR_NULL, minLength: 1, maxLength: MAX_KEY_LENGTH });
 const eventFields = { type: z.string().min(1).max(128), payload: anyObject };
 
 // Compiled here, because a Worker may generate code only while it starts.
@@ -39,7 +43,7 @@ export const beforeCallSchema = z.compile(z.strictObject({ ...eventFields, conte
 export const afterCallSchema = z.compile(
   z.strictObject({
     events: z
-      .array(z.strictObject({ ...eventFields, ordering_key: orderingKeySchema.nullish() }))
+      .array(z.strictObject({ ...eventFields, ordering_key: orderingKeySchema }))
       .min(1)
       .max(MAX_CALL_EVENTS),
     context: contextSchema.nullish(),

@@ -70,7 +70,7 @@ describe("declarations", () => {
 
   test("and integer ids are in the OpenAPI document", async () => {
     const { text } = await api("GET", "/openapi.json");
-    for (const part of ['"secret_fields"', '"bot_protection"', '"user_id":{"anyOf":[{"type":["string","integer"]}'])
+    for (const part of ['"secret_fields"', '"bot_protection"', '"user_id":{"type":["string","integer","null"]}'])
       expect(text).toContain(part);
   });
 
