@@ -7,6 +7,7 @@ import type { Api } from "./route.ts";
 import { addAppRoutes } from "./routes/apps.ts";
 import { addCallRoutes } from "./routes/calls.ts";
 import { addDecisionRoutes } from "./routes/decisions.ts";
+import { addDownloadRoute } from "./routes/download.ts";
 import { addEventRoutes } from "./routes/events.ts";
 import { addHandlerRoutes } from "./routes/handlers.ts";
 import { addKeyRoutes } from "./routes/keys.ts";
@@ -28,6 +29,7 @@ export function createApi(): Api {
   addVersionRoutes(api);
   addHandlerRoutes(api);
   addEventRoutes(api);
+  addDownloadRoute(api);
   addDecisionRoutes(api);
   addUserRoutes(api);
   addReplayRoutes(api);

@@ -1,3 +1,4 @@
+import pLimit from "p-limit";
 import * as z from "zod";
 import { callApp } from "../../app/client.ts";
 import {
@@ -8,6 +9,7 @@ import {
   userListView,
   userView,
 } from "../../model/admin/people-views.ts";
+import { REQUESTS_PER_INVOCATION } from "../../model/limits.ts";
 import { foldAddress, isAddress } from "../../model/people/names.ts";
 import type { Env } from "../../platform/env.ts";
 import { Archives } from "../../store/archives.ts";
@@ -18,7 +20,9 @@ const userRoute = { path: "/v1/apps/{app}/users/{user_id}", params: appParams.ex
 
 async function readUser(env: Env, app: string, userId: string): Promise<UserView> {
   const { address, person, erasure } = await callApp(env, app, "findPerson", userId);
-  const counts = await Promise.all(new Archives(env, address).all.map((archive) => countRowsOf(archive, person)));
+  const counts = await pLimit(REQUESTS_PER_INVOCATION).map(new Archives(env, address).all, (archive) =>
+    countRowsOf(archive, person),
+  );
   const total = (kind: "events" | "decisions"): number => counts.reduce((sum, count) => sum + count[kind], 0);
   return { events: total("events"), decisions: total("decisions"), erasure };
 }

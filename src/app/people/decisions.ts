@@ -5,6 +5,7 @@ import { type Decision, type DecisionBatch, MAX_DECISIONS_A_MINUTE } from "../..
 import { decisionWithout } from "../../model/people/erase.ts";
 import type { People } from "../../model/people/names.ts";
 import { isoTime } from "../../model/values/time.ts";
+import { MAX_SEQ, type SeqRange } from "../../store/keys.ts";
 import type { AppInstance } from "../instance.ts";
 import { Records, type Storage } from "../storage/storage.ts";
 
@@ -13,6 +14,7 @@ const MINUTE_MS = 60_000;
 const MAX_HELD_LENGTH = 50_000_000;
 const BATCH_DECISIONS = 500;
 const BATCH_LENGTH = 2_000_000;
+const EVERY_SEQ = { first: 0, last: MAX_SEQ };
 
 interface Tally {
   minuteStart: number;
@@ -37,7 +39,7 @@ function unrecordedOf(instance: AppInstance, tally: Tally | undefined, now: numb
 
 export function recordDecisions(instance: AppInstance, batch: DecisionBatch): void {
   const now = Date.now();
-  instance.write(({ storage }) => {
+  const recorded = instance.write(({ storage }) => {
     const tally = editTally(storage);
     if (Math.abs(now - tally.minuteStart) >= MINUTE_MS) Object.assign(tally, { minuteStart: now, recorded: 0 });
     let passedOver = batch.unrecorded;
@@ -45,11 +47,11 @@ export function recordDecisions(instance: AppInstance, batch: DecisionBatch): vo
       if (tally.recorded >= MAX_DECISIONS_A_MINUTE || tally.heldLength >= MAX_HELD_LENGTH) passedOver++;
       else if (hold(storage, tally, decision)) tally.recorded++;
     }
-    if (passedOver === 0) return;
     const { count = 0, firstAt = now } = unrecordedOf(instance, tally, now) ?? {};
-    tally.unrecorded = { count: count + passedOver, firstAt, lastAt: now };
+    if (passedOver > 0) tally.unrecorded = { count: count + passedOver, firstAt, lastAt: now };
+    return passedOver < batch.unrecorded + batch.decisions.length;
   });
-  if (hasHeldDecisions(instance.state.storage)) instance.alarm.ringBy(Math.max(now, instance.archiveRestsUntil));
+  if (recorded) instance.alarm.ringBy(now);
 }
 
 export function unrecordedView(instance: AppInstance): DecisionList["unrecorded"] {
@@ -58,8 +60,8 @@ export function unrecordedView(instance: AppInstance): DecisionList["unrecorded"
   return { count: unrecorded.count, first_at: isoTime(unrecorded.firstAt), last_at: isoTime(unrecorded.lastAt) };
 }
 
-export function hasHeldDecisions(storage: Storage, afterSeq = 0): boolean {
-  return storage.all("SELECT 1 FROM decisions WHERE seq > ? LIMIT 1", afterSeq).length > 0;
+export function hasHeldDecisions(storage: Storage, { first, last }: SeqRange = EVERY_SEQ): boolean {
+  return storage.all("SELECT 1 FROM decisions WHERE seq BETWEEN ? AND ? LIMIT 1", first, last).length > 0;
 }
 
 export function heldDecision(storage: Storage, seq: number): Decision | undefined {
@@ -68,11 +70,11 @@ export function heldDecision(storage: Storage, seq: number): Decision | undefine
 }
 
 /** One batch, oldest first. */
-export function heldDecisionsAfter(storage: Storage, seq: number): Decision[] {
+export function heldDecisions(storage: Storage, { first, last }: SeqRange): Decision[] {
   const decisions: Decision[] = [];
   let length = 0;
-  const query = `SELECT decision FROM decisions WHERE seq > ? ORDER BY seq LIMIT ${BATCH_DECISIONS}`;
-  for (const { decision } of storage.each<{ decision: string }>(query, seq)) {
+  const query = `SELECT decision FROM decisions WHERE seq BETWEEN ? AND ? ORDER BY seq LIMIT ${BATCH_DECISIONS}`;
+  for (const { decision } of storage.each<{ decision: string }>(query, first, last)) {
     if (length < BATCH_LENGTH) decisions.push(JSON.parse(decision) as Decision);
     length += decision.length;
   }
@@ -90,7 +92,7 @@ function hold(storage: Storage, tally: Tally, decision: Decision): boolean {
 /** Takes a person out of the held decisions. Gives how many were theirs. */
 export function eraseHeldDecisions(instance: AppInstance, person: People): number {
   let erased = 0;
-  for (let batch = heldDecisionsAfter(instance.state.storage, 0); batch.length > 0; ) {
+  for (let batch = heldDecisions(instance.state.storage, EVERY_SEQ); batch.length > 0; ) {
     for (const decision of batch) {
       const rest = decisionWithout(person, decision);
       if (rest === decision) continue;
@@ -98,7 +100,7 @@ export function eraseHeldDecisions(instance: AppInstance, person: People): numbe
       if (rest) instance.write(({ storage }) => hold(storage, editTally(storage), rest));
       else erased++;
     }
-    batch = heldDecisionsAfter(instance.state.storage, (batch.at(-1) as Decision).seq);
+    batch = heldDecisions(instance.state.storage, { ...EVERY_SEQ, first: (batch.at(-1) as Decision).seq + 1 });
   }
   return erased;
 }

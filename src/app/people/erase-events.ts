@@ -37,8 +37,9 @@ async function withoutPerson(instance: AppInstance, person: People, stored: Stor
 /** Someone else's event goes on to its handlers without them. */
 function rewriteHeld(backlog: Backlog, { event, traces }: ErasedEvent, now: number): StoredEvent {
   const { seq, context, sealed, subjectId, actorId } = event;
-  backlog.held.rewrite(seq, { context, sealed, subjectId, actorId });
   const held = backlog.held.find(seq) as StoredEvent;
+  // Secrets expire in the object before they do in D1, and must not come back.
+  backlog.held.rewrite(seq, { context, sealed: held.sealed && sealed, subjectId, actorId });
   const answered = held.deliveries.filter(({ receipt }) => receipt !== undefined);
   backlog.change(held, withoutAnswers(answered, traces), now);
   return backlog.held.find(seq) as StoredEvent;

@@ -1,4 +1,6 @@
 /** Takes an erasure from its request to its end, one bounded step a call. Call with `archiveLock` held. */
+import pLimit from "p-limit";
+import { REQUESTS_PER_INVOCATION } from "../../model/limits.ts";
 import { foldAddress, identityIdIn, type People } from "../../model/people/names.ts";
 import { log } from "../../platform/log.ts";
 import { findEvents } from "../../store/find-events.ts";
@@ -55,7 +57,9 @@ function eraseReplayFilters({ replays }: Backlog, { actors, addresses }: People)
 }
 
 async function decisionsStep(instance: AppInstance, { key, progress }: Erasure, person: People): Promise<void> {
-  const steps = await Promise.all(archivesOf(instance).all.map((archive) => eraseDecisions(archive, person)));
+  const steps = await pLimit(REQUESTS_PER_INVOCATION).map(archivesOf(instance).all, (archive) =>
+    eraseDecisions(archive, person),
+  );
   progress.decisions += steps.reduce((total, { erased }) => total + erased, eraseHeldDecisions(instance, person));
   if (!steps.some(({ more }) => more)) {
     progress.walk = { nextSeq: 0, names: person.subjects.length, awaited: 0, deadline: Number.MAX_SAFE_INTEGER };

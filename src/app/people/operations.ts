@@ -4,7 +4,7 @@ import type { Decision } from "../../model/people/decision.ts";
 import type { People } from "../../model/people/names.ts";
 import { waitAtMost } from "../../platform/timers.ts";
 import type { ArchiveAddress } from "../../store/archives.ts";
-import { addressOf } from "../archive/placement.ts";
+import { addressOf, archivesOf } from "../archive/placement.ts";
 import { catchUp } from "../archive/write.ts";
 import type { AppInstance } from "../instance.ts";
 import { hasHeldDecisions, heldDecision, unrecordedView } from "./decisions.ts";
@@ -19,7 +19,7 @@ async function catchUpBriefly(instance: AppInstance): Promise<void> {
   if (instance.backlog.unarchived.waitingSince === undefined && !hasHeldDecisions(instance.state.storage)) return;
   const writing = instance.archiveLock(async () => {
     await catchUp(instance);
-    await writeDecisions(instance, true);
+    await writeDecisions(instance, archivesOf(instance).current);
   });
   // An answer that is a moment behind is still right; the alarm logs and repeats a failed write.
   await waitAtMost(

@@ -2,7 +2,7 @@
 import * as z from "zod";
 import { DELIVERY_STATUSES } from "../delivery/stored-event.ts";
 import { invalid } from "../errors.ts";
-import { TYPE_NAME_PATTERN } from "../events/event-types.ts";
+import { TYPE_NAME_PATTERN } from "../events/declaration.ts";
 import { parseTimeMs } from "../values/time.ts";
 import { idSchema } from "../values/validation.ts";
 import { emailSchema, givenIdSchema } from "./people-views.ts";

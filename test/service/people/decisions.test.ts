@@ -1,13 +1,14 @@
 import { evictDurableObject } from "cloudflare:test";
+import { env } from "cloudflare:workers";
 import { describe, expect, it } from "vitest";
-import { runCron } from "../../support/archive.ts";
+import { continueAfter, runCron } from "../../support/archive.ts";
 import { expectRefusal } from "../../support/expectations.ts";
 import { advance } from "../../support/platform/clock.ts";
 import { intercept } from "../../support/platform/intercept.ts";
 import { allow, deny, receiver } from "../../support/receiver.ts";
 import { createApp } from "../../support/service.ts";
 import { eventually } from "../../support/wait.ts";
-import { allStored, decisionsOf, inObject, listed, person, signUp, trySignUp } from "./support.ts";
+import { allStored, decisionsOf, inObject, listed, person, readUser, signUp, trySignUp } from "./support.ts";
 
 const DAY_MS = 86_400_000;
 
@@ -103,6 +104,31 @@ describe("a decision", () => {
   });
 });
 
+describe("an earlier database that is down", () => {
+  it("holds up neither new decisions nor their list, though an erasure waits for it", async () => {
+    const app = await gated(deny("Closed"));
+    await app.settled((await app.publish(signUp("u1", "kim@shop.example"))).id);
+    await app.list();
+    await app.api("PUT", "", { ...(await app.api("GET", "")).body, database: "DB_SECOND" });
+    await app.publish(signUp("u2", "lee@shop.example"));
+    await app.list();
+    await env.DB.exec("ALTER TABLE decisions RENAME TO decisions_away");
+    try {
+      await record(app, 0, 1);
+      await app.api("DELETE", "/users/u1");
+      await trySignUp(app, "u3", "max@shop.example");
+      await eventually(() => env.DB_SECOND.prepare("SELECT 1 FROM decisions WHERE subject_id = 'u3'").first());
+      expect(await decisionsOf(app, "limit=1")).toMatchObject([{ user_id: "u3" }]);
+    } finally {
+      await env.DB.exec("ALTER TABLE decisions_away RENAME TO decisions");
+    }
+    await eventually(async () => {
+      await advance(60_000, app);
+      return (await decisionsOf(app)).length === 2 && (await readUser(app, "u1")).erasure === "completed";
+    });
+  });
+});
+
 describe("the list of decisions", () => {
   it("takes every filter", async () => {
     const [gate, other] = await Promise.all([receiver(deny('"handler":"other"')), receiver({ status: 500 })]);
@@ -155,6 +181,7 @@ describe("the list of decisions", () => {
 
   it("holds 600 a minute, through a restart, and counts the rest", async () => {
     const app = await gated(deny("Closed"));
+    await continueAfter(app, 1000);
     await record(app, 1, 400);
     expect((await app.api("GET", "/decisions?limit=1")).body.unrecorded).toBeUndefined();
     await evictDurableObject(app.stub());
@@ -168,6 +195,7 @@ describe("the list of decisions", () => {
 
   it("ends a page that has looked at 10,000 decisions, and goes on from there", async () => {
     const app = await gated(deny("Closed"));
+    await continueAfter(app, 11_000);
     for (let first = 1; first < 10_800; first += 600) {
       await record(app, first, 600, (index) => (first + index === 3 ? { outcome: "failed" } : {}));
       await advance(60_000);

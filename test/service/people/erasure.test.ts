@@ -183,17 +183,18 @@ describe("an erasure", () => {
 
   it("drops a decision that was still on its way, and keeps what comes after", async () => {
     const { app, mark, id, email } = await stage();
-    const arrival = Promise.withResolvers();
-    let mayArrive = false;
+    let [mayArrive, arrived] = [false, false];
     const stop = intercept("call", async ({ name }, proceed) => {
       if (name !== "recordBefore") return proceed();
       await eventually(() => mayArrive);
-      return proceed().finally(arrival.resolve);
+      const reply = await proceed();
+      arrived = true;
+      return reply;
     });
     await trySignUp(app, id, email);
     await erase(app, id);
     mayArrive = true;
-    await arrival.promise;
+    await eventually(() => arrived);
     stop();
     expect(await decisionsOf(app)).toEqual([]);
     expect(await allStored(app)).not.toContain(mark);

@@ -182,6 +182,18 @@ describe("the list of events", () => {
     expect(lines.pop()).toBe("");
     expect(lines.map((line) => JSON.parse(line).seq)).toEqual(seqs.toReversed());
     expect(lines.at(-1)).toContain(`"id":${2n ** 60n}`);
+
+    const restore = intercept("d1", ({ statements }, proceed) =>
+      statements.some(({ values }) => String(values).includes(`${seqs[599]}]`))
+        ? Promise.reject(new Error("injected"))
+        : proceed(),
+    );
+    const cut = (await (await download(app, "type=note")).text()).trim().split("\n");
+    restore();
+    const { next_cursor, error } = JSON.parse(cut.pop());
+    expect([cut.length, error.reason]).toEqual([500, "TemporarilyUnavailable"]);
+    const rest = await (await download(app, `type=note&cursor=${next_cursor}`)).text();
+    expect(rest.trim().split("\n")).toHaveLength(100);
     expect(await (await download(app, "email=nobody@shop.example")).text()).toBe("");
     expectRefusal(await app.api("GET", "/events.ndjson?status=nonsense"), 400, "InvalidInput", "status");
   });
