@@ -7,6 +7,7 @@ import { everythingStored } from "../support/archive.ts";
 import { logText } from "../support/logs.ts";
 import { allow, receiver } from "../support/receiver.ts";
 import { api, createApp, FAST_RETRY, userCreated } from "../support/service.ts";
+import { eventually } from "../support/wait.ts";
 import worker from "../support/worker.ts";
 
 let document = null;
@@ -35,10 +36,18 @@ const createKey = async (app, ...scopes) => (await app.api("POST", "/keys", { sc
 /** An app in which each route has something to work on. */
 async function furnish() {
   const handler = { url: hook.url, events: ["before_*", "after_*"] };
-  const app = await createApp({ handlers: [{ id: "crm", ...handler }], retry: FAST_RETRY });
+  const app = await createApp({ handlers: [{ id: "crm", ...handler }], retry: FAST_RETRY, before: { log: "all" } });
+  await app.before("before_user_create", userCreated().payload);
+  const decision = await eventually(async () => (await app.api("GET", "/decisions")).body.decisions[0], "a decision");
   const event = await app.settled((await app.publish()).id);
   const replay = (await app.api("POST", "/replays", { filter: {} })).body;
-  const ids = { handlers: "crm", events: event.id, replays: replay.id, keys: (await createKey(app, "read")).id };
+  const ids = {
+    handlers: "crm",
+    events: event.id,
+    decisions: decision.id,
+    replays: replay.id,
+    keys: (await createKey(app, "read")).id,
+  };
   const bodies = {
     before: { ...userCreated(), type: "before_user_create" },
     after: { events: [userCreated()] },
@@ -46,12 +55,17 @@ async function furnish() {
     putHandler: handler,
     patchHandler: { max_concurrency: 5 },
     startReplay: { filter: { status: "failed", since: 0 } },
+    previewReplay: { filter: {} },
     createKey: { scopes: ["read"] },
   };
   function call({ method, path, operationId }, token) {
-    const filled = path.replace(/(\w+)\/\{id\}/, (_, kind) => `${kind}/${ids[kind]}`).replace("{n}", "1");
+    const filled = path
+      .replace(/(\w+)\/\{id\}/, (_, kind) => `${kind}/${ids[kind]}`)
+      .replace("{n}", "1")
+      .replace("{user_id}", "user-1");
+    const query = operationId === "findUsers" ? "?email=kim@shop.example" : "";
     const force = method === "DELETE" && /apps\/\{app\}$|handlers/.test(path) ? "?force=true" : "";
-    return api(method, filled.replace("{app}", app.id) + force, bodies[operationId], { token });
+    return api(method, filled.replace("{app}", app.id) + force + query, bodies[operationId], { token });
   }
   return { app, call };
 }
@@ -125,7 +139,8 @@ test("every route of an app answers 404 for an unknown one, and 400 for an unkno
   for (const operation of operations) {
     const { method, path, operationId } = operation;
     const filled = path.replace("{app}", app.id).replace(/\{\w+\}/, "1");
-    expect((await api(method, `${filled}?nonsense=1`)).body.error.info.field, operationId).toBe("nonsense");
+    const required = operationId === "findUsers" ? "&email=kim@shop.example" : "";
+    expect((await api(method, `${filled}?nonsense=1${required}`)).body.error.info.field, operationId).toBe("nonsense");
   }
   await app.api("DELETE", "?force=true");
   for (const operation of operations.filter(

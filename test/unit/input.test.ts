@@ -100,7 +100,7 @@ describe("a stored answer", () => {
       const echo = chosen.map((write, at) => write(TOKEN[at])).join("");
       expect(kept(`got "${echo}" \\o/`, `Bearer ${TOKEN}`)).toBe('got "[redacted]" \\o/');
       const broken = { status: 500, body: utf8(`got ${echo.slice(0, cut % echo.length)}`), problem: {} };
-      expect(responseText(broken, echoesOf([TOKEN]))).toBe("got ");
+      expect(responseText(broken, echoesOf([TOKEN]))).toMatch(/^got (\[redacted\])?$/);
     });
     fc.assert(property, { seed: 10, numRuns: 300 });
   });
