@@ -15,6 +15,7 @@ import {
   type Settings,
   toDocument,
 } from "./app-config.ts";
+import { declarationWarnings } from "./event-rules.ts";
 import { refuseMovedHeaders } from "./moved-headers.ts";
 import { checkRules } from "./rules.ts";
 import type { AppInput, HandlerInput, HandlerPatch } from "./schema.ts";
@@ -107,7 +108,12 @@ export async function revise(
   checkRules(settings, handlers, old, allowsLoopback(env), prefixOf);
   if (old && !admin) refuseMovedHeaders(old, { ...settings, handlers }, prefixOf);
 
-  const revision: Revision = { settings, handlers: [], generated: new Map(), warnings: [] };
+  const revision: Revision = {
+    settings,
+    handlers: [],
+    generated: new Map(),
+    warnings: declarationWarnings(settings, current?.settings),
+  };
   for (const [index, handler] of handlers.entries()) {
     const { secret: _secret, headers, url, filter, ...fields } = handler;
     const stored = current?.handlers.find(({ id }) => id === handler.id);

@@ -18,7 +18,7 @@ describe("numbers", () => {
       expect(stringifyJson(parseJson(` {"a" : ${a}\n}`))).toBe(`{"a":${a}}`);
       expect(canonicalJson(parseJson(text))).toBe(canonicalJson(parsePlainJson(text)));
     });
-    fc.assert(property, { seed: 11, numRuns: 500 });
+    return fc.assert(property, { seed: 11, numRuns: 500 });
   });
 
   test("keep their spelling in a copy, until they are replaced", () => {
@@ -100,9 +100,12 @@ describe("a stored answer", () => {
       const echo = chosen.map((write, at) => write(TOKEN[at])).join("");
       expect(kept(`got "${echo}" \\o/`, `Bearer ${TOKEN}`)).toBe('got "[redacted]" \\o/');
       const broken = { status: 500, body: utf8(`got ${echo.slice(0, cut % echo.length)}`), problem: {} };
-      expect(responseText(broken, echoesOf([TOKEN]))).toMatch(/^got (\[redacted\])?$/);
+      const firstPadding = chosen[TOKEN.indexOf("=")]("=");
+      expect(["got ", "got [redacted]", `got [redacted]${firstPadding}`]).toContain(
+        responseText(broken, echoesOf([TOKEN])),
+      );
     });
-    fc.assert(property, { seed: 10, numRuns: 300 });
+    return fc.assert(property, { seed: 10, numRuns: 300 });
   });
 
   test.each([

@@ -159,7 +159,7 @@ export function restoreVersion(
     // A restore is a new version even when it changes nothing.
     if (document.version === current.version)
       replace(instance, { ...current, version: ++document.version }, actorOf(instance, options));
-    return warned(document, warnings);
+    return warned(document, [...(document.warnings ?? []), ...warnings]);
   });
 }
 
