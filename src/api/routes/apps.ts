@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { listApps } from "../../app/archive/registry/apps.ts";
 import { callApp } from "../../app/client.ts";
 import { appSchema } from "../../config/schema.ts";
 import { statsView, windowSchema, withStatsDefaults } from "../../model/admin/stats-views.ts";
@@ -8,7 +9,6 @@ import { ID_PATTERN } from "../../model/limits.ts";
 import { isoTime } from "../../model/values/time.ts";
 import { idSchema } from "../../model/values/validation.ts";
 import { openVault } from "../../platform/vault.ts";
-import { listApps } from "../../store/registry.ts";
 import { fromCursor, nextCursorView, pageFields, toCursor } from "../paging.ts";
 import { requireThisRelease } from "../request-release.ts";
 import { type Api, addRoute, appParams } from "../route.ts";
@@ -112,7 +112,17 @@ export function addAppRoutes(api: Api): void {
     summary: "Move some of the app's secrets to the current ENCRYPTION_KEY; repeat until `done`",
     access: "admin",
     params: appParams,
+    body: z
+      .strictObject({
+        key_id: z
+          .string()
+          .min(1)
+          .max(64)
+          .optional()
+          .describe("Do nothing, and answer 409, unless the app holds this key"),
+      })
+      .prefault({}),
     answer: reencryptionView,
-    handle: ({ env, params }) => callApp(env, params.app, "reencrypt"),
+    handle: ({ env, params, body }) => callApp(env, params.app, "reencrypt", body.key_id),
   });
 }

@@ -8,10 +8,11 @@ import { canonicalJson } from "../../model/json/json.ts";
 import { log } from "../../platform/log.ts";
 import type { HandlerSecrets } from "../../platform/targets.ts";
 import { openVault } from "../../platform/vault.ts";
-import { markAppDeleted, registerApp } from "../../store/registry.ts";
+import { addressOf } from "../archive/placement.ts";
+import { markAppDeleted, registerApp } from "../archive/registry/apps.ts";
+import { noteSettingsChange } from "../archive/settings-change.ts";
 import { followConfig, refuseStranding, tidy } from "../delivery/cancellations.ts";
 import type { AppInstance } from "../instance.ts";
-import { archiveAddress } from "./configuration.ts";
 import { findVersion, saveVersion } from "./history.ts";
 import { sealStoredUrls } from "./reseal.ts";
 
@@ -64,6 +65,7 @@ function replace(instance: AppInstance, next: AppConfig, actor: string | null, f
     if (!force) refuseStranding(backlog, next.handlers, next.settings);
     saveVersion(instance.state, next, actor, now);
     followConfig(backlog, old, instance.state.sequence.last, now);
+    noteSettingsChange(instance, old.settings);
     if (tidy(backlog, now)) backlog.storage.afterCommit(() => instance.alarm.ringBy(now));
   });
   log("config_changed", { app: next.id, version: next.version });
@@ -201,7 +203,7 @@ export async function deleteApp(instance: AppInstance, options: WriteOptions): P
       const { current } = instance.state.config;
       if (!options.force) refuseStranding(instance.backlog, []);
       instance.write(({ storage, deletedApps }) => {
-        deletedApps.set(String(current.number), archiveAddress(current));
+        deletedApps.set(String(current.number), addressOf(instance));
         storage.eraseApp();
       });
       instance.reload();
