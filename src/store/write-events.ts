@@ -40,7 +40,7 @@ function toNewRow(event: StoredEvent & Tagged): NewRow {
   const state = [revision, tagColumn(tagsOf(event)), event.deliveries];
   const head = [id, type, acceptedAt, subjectId, actorId, orderingKey, payloadBytes + byteLength(context)];
   return {
-    columns: JSON.stringify([payloadBytes, seq, ...state, ...head, sealed, context, event.flags ?? 0]),
+    columns: JSON.stringify([payloadBytes, seq, ...state, ...head, sealed, context, event.flags]),
     payload,
     payloadBytes,
   };

@@ -1,9 +1,10 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { runCron } from "../support/archive.ts";
-import { logged } from "../support/logs.ts";
+import { logged, logText } from "../support/logs.ts";
 import { intercept } from "../support/platform/intercept.ts";
-import { api } from "../support/service.ts";
+import { api, createApp } from "../support/service.ts";
+import { setEnv } from "../support/variables.ts";
 import worker from "../support/worker.ts";
 
 async function healthWith(changes) {
@@ -28,7 +29,9 @@ test.for([
   ["ENCRYPTION_KEY is not set", { ENCRYPTION_KEY: undefined }],
   ["ENCRYPTION_KEY is not 32 bytes", { ENCRYPTION_KEY: "c2hvcnQ=" }],
   ["ENCRYPTION_KEY_PREVIOUS", { ENCRYPTION_KEY_PREVIOUS: "junk" }],
-  ["DELIVERIES_SLOW", { DELIVERIES_SLOW: undefined }],
+  ["DELIVERIES", { DELIVERIES: undefined }],
+  ["DATABASE_LIMIT_BYTES", { DATABASE_LIMIT_BYTES: "10 GB" }],
+  ["LOCATION_HINT", { LOCATION_HINT: "moon" }],
   ["APPS", { APPS: undefined }],
   ["DB is not bound", { DB: undefined }],
 ])("health is 503 and names %s", async ([named, changes]) => {
@@ -57,9 +60,34 @@ test("from 7 GB health and the log warn of each database, and health stays 200",
   await runCron();
   const { status, body } = await api("GET", "/health");
   expect(status).toBe(200);
-  expect(body.warnings).toEqual(["DB holds 7.2 GB", "DB_SECOND holds 7.2 GB"].map((it) => expect.stringContaining(it)));
-  expect(logged("database_nearly_full")).toMatchObject([
-    { level: "warn", database: "DB", bytes: 7.2e9 },
-    { level: "warn", database: "DB_SECOND" },
-  ]);
+  const names = ["DB", "DB_SECOND", "DB_THIRD", "DB_FOURTH"];
+  expect(body.warnings).toEqual(names.map((name) => expect.stringContaining(`${name} holds 7.2 GB of its 10 GB`)));
+  expect(logged("database_nearly_full")).toMatchObject(
+    names.map((database) => ({ level: "warn", database, bytes: 7.2e9 })),
+  );
+});
+
+test("DATABASE_LIMIT_BYTES moves the mark", async () => {
+  reportSize(3.6e8);
+  const { body } = await healthWith({ DATABASE_LIMIT_BYTES: "500000000" });
+  expect(body.warnings[0]).toContain("DB holds 360 MB of its 500 MB");
+});
+
+test("a wrong ENCRYPTION_KEY is named, without an app's id or an error line", async () => {
+  const [ENCRYPTION_KEY, ENCRYPTION_KEY_PREVIOUS] = [btoa("w".repeat(32)), env.ENCRYPTION_KEY];
+  const handlers = [{ id: "crm", url: "https://crm.example/hook", events: ["after_*"] }];
+  for (let index = 0; index < 7; index++) await createApp({}, `a-bare-${index}`);
+  expect((await healthWith({ ENCRYPTION_KEY })).status).toBe(200);
+  const app = await createApp({ handlers });
+  const logSoFar = logText();
+
+  const { status, body } = await healthWith({ ENCRYPTION_KEY });
+  expect([status, body.error.info.problems]).toEqual([503, [expect.stringContaining("ENCRYPTION_KEY is not the key")]]);
+  expect(JSON.stringify(body)).not.toContain(app.id);
+  expect(logText()).toBe(logSoFar);
+  expect((await healthWith({ ENCRYPTION_KEY, ENCRYPTION_KEY_PREVIOUS })).body).toEqual({ status: "ok", warnings: [] });
+
+  setEnv({ ENCRYPTION_KEY });
+  await createApp({ handlers });
+  expect((await healthWith({})).body.warnings).toEqual([expect.stringContaining("For some apps")]);
 });

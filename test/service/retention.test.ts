@@ -123,15 +123,14 @@ test.for(["DB", "DB_SECOND"])("a deleted app is purged from %s, and its successo
   expect(await successor.list()).toMatchObject([{ id: kept.id }]);
 });
 
-test("an app's events go only to its own database, which is fixed at creation", async () => {
+test("an app's events go only to its own database, which must be bound", async () => {
   const app = await appWith({}, { database: "DB_SECOND" });
   await archived(app);
   const firstKey = await firstKeyOf(app);
   expect([(await rowCounts(env.DB_SECOND, firstKey)).events, await rowCounts(env.DB, firstKey)]).toEqual([1, NO_ROWS]);
 
-  expect((await app.api("PUT", "", { database: "DB" })).body.error.info.field).toBe("database");
   expect((await app.api("PUT", "", {})).body.database).toBe("DB_SECOND");
-  const unbound = await api("PUT", "/v1/apps/elsewhere", { database: "DB_THIRD" });
+  const unbound = await api("PUT", "/v1/apps/elsewhere", { database: "DB_NOWHERE" });
   expect([unbound.status, unbound.body.error.message]).toEqual([400, expect.stringContaining("DB, DB_SECOND")]);
 });
 

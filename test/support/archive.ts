@@ -4,7 +4,10 @@ import { env } from "cloudflare:workers";
 import { newEventId } from "../../src/model/events/event-id.ts";
 import { openArchive } from "../../src/store/keys.ts";
 import { writeEvents } from "../../src/store/write-events.ts";
+import { setEnv } from "./variables.ts";
 import worker from "./worker.ts";
+
+export const DATABASES = ["DB", "DB_SECOND", "DB_THIRD", "DB_FOURTH"];
 
 /** `deliveries` maps the ids of handlers from the app's first version to statuses. */
 export function pastEvent(seq, { type = "after_user_create", user = `user-${seq}`, deliveries, ...fields }) {
@@ -17,6 +20,7 @@ export function pastEvent(seq, { type = "after_user_create", user = `user-${seq}
     actorId: null,
     orderingKey: user,
     revision: 1,
+    flags: 0,
     sealed: null,
     context: "{}",
     payload: JSON.stringify({ user: { id: user } }),
@@ -55,13 +59,13 @@ export function runCron(bindings = env, scheduledTime = Date.now()) {
   return worker.scheduled(createScheduledController({ scheduledTime }), bindings, {});
 }
 
-/** Every row of every table in both databases and in the app's object, as text. */
+/** Every row of every table in every database and in the app's object, as text. */
 export async function everythingStored(app) {
   const listTables = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT GLOB '_*'";
   const rows = await runInDurableObject(app.stub(), (_, { storage: { sql } }) =>
     [...sql.exec(listTables)].flatMap(({ name }) => sql.exec(`SELECT * FROM ${name}`).toArray()),
   );
-  for (const database of [env.DB, env.DB_SECOND]) {
+  for (const database of DATABASES.map((name) => env[name])) {
     for (const { name } of (await database.prepare(listTables).all()).results) {
       rows.push((await database.prepare(`SELECT * FROM ${name}`).all()).results);
     }
@@ -91,4 +95,44 @@ export async function allPages(app, query) {
     cursor = body.next_cursor;
   }
   return pages;
+}
+
+/** Puts `interceptor(details, proceed)` in front of one database until the returned function is called. */
+export function interceptDatabase(name, interceptor) {
+  const real = env[name];
+  let active = true;
+  const pass = (statements, action) => (active ? interceptor({ statements }, action) : action());
+  const wrap = (statement, sql) => ({
+    statement,
+    sql,
+    bind: (...values) => wrap(statement.bind(...values), sql),
+    ...Object.fromEntries(
+      ["first", "run", "all", "raw"].map((method) => [
+        method,
+        (...args) => pass([{ sql }], () => statement[method](...args)),
+      ]),
+    ),
+  });
+  setEnv({
+    [name]: {
+      prepare: (sql) => wrap(real.prepare(sql), sql),
+      batch: (statements) => pass(statements, () => real.batch(statements.map(({ statement }) => statement))),
+    },
+  });
+  return () => {
+    active = false;
+    env[name] = real;
+  };
+}
+
+/** Copies a database. The returned function puts the copy back, as D1's Time Travel would. */
+export async function backUp(database) {
+  const listTables =
+    "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT GLOB '_*' AND name != 'd1_migrations'";
+  const tables = (await database.prepare(listTables).all()).results.map(({ name }) => name);
+  // Last, since restoring the others raises it.
+  tables.sort((a, b) => Number(a === "sqlite_sequence") - Number(b === "sqlite_sequence"));
+  const run = (statementsFor) => database.batch(tables.flatMap(statementsFor).map((sql) => database.prepare(sql)));
+  await run((name) => [`DROP TABLE IF EXISTS _copy_${name}`, `CREATE TABLE _copy_${name} AS SELECT * FROM ${name}`]);
+  return () => run((name) => [`DELETE FROM ${name}`, `INSERT INTO ${name} SELECT * FROM _copy_${name}`]);
 }
