@@ -7,6 +7,8 @@ export interface Segment {
   firstSeq: number;
   /** No event in it was accepted earlier, and none in an older segment later. */
   since: number;
+  /** The app's newest event in D1 when it moved on. */
+  newest?: { seq: number; acceptedAt: number };
 }
 
 /** Where an app's events are kept. */
@@ -28,19 +30,23 @@ export interface Bounds {
 }
 
 /** An `Archive` with the times between which its events were accepted, both inclusive. */
-export type DatedArchive = Archive & { since: number; until: number };
+export type DatedArchive = Archive & Pick<Segment, "newest"> & { since: number; until: number };
 
 /** An app's events over all of its databases. Opening it reads nothing. */
 export class Archives {
   /** Oldest first. Together they cover every `seq`, and one database can come more than once. */
   readonly all: DatedArchive[];
 
-  constructor(env: Env, { number, database, segments = [{ database, firstSeq: 0, since: 0 }] }: ArchiveAddress) {
+  /** `otherTimeoutMs` bounds the wait for any database but the one being written. */
+  constructor(env: Env, address: ArchiveAddress, otherTimeoutMs?: number) {
+    const { number, database, segments = [{ database, firstSeq: 0, since: 0 }] } = address;
     this.all = segments.map((segment, index) => {
       const next = segments[index + 1];
       const range = { first: index === 0 ? 0 : segment.firstSeq, last: next ? next.firstSeq - 1 : MAX_SEQ };
+      const timeoutMs = segment.database === database ? undefined : otherTimeoutMs;
       return {
-        ...openArchive(env, { number, database: segment.database }, range),
+        ...openArchive(env, { number, database: segment.database, timeoutMs }, range),
+        newest: segment.newest,
         since: index === 0 ? 0 : segment.since,
         until: next?.since ?? Number.POSITIVE_INFINITY,
       };

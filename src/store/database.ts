@@ -18,10 +18,12 @@ export class Database {
   /** Its size after the last `batch` made here. D1 leaves free pages out of it, so it falls with a purge. */
   bytes: number | undefined;
   readonly #env: Env;
+  readonly #timeoutMs: number;
 
-  constructor(env: Env, name: string) {
+  constructor(env: Env, name: string, timeoutMs = QUERY_TIMEOUT_MS) {
     this.name = name;
     this.#env = env;
+    this.#timeoutMs = timeoutMs;
   }
 
   /** Looked up on use, so that a missing binding fails only what needs it. */
@@ -48,7 +50,7 @@ export class Database {
 
   async #run<T>(work: () => PromiseLike<T>): Promise<T> {
     try {
-      const result = await waitAtMost(QUERY_TIMEOUT_MS, Promise.resolve(work()));
+      const result = await waitAtMost(this.#timeoutMs, Promise.resolve(work()));
       if (result === TIMED_OUT) throw new Error("no answer in time");
       return result;
     } catch (error) {

@@ -1,7 +1,7 @@
 /** Pages through an app's events by filter, reading only the databases that a page needs. */
 import type { StoredEvent } from "../model/delivery/stored-event.ts";
 import { MAX_PAGE_BYTES } from "../model/limits.ts";
-import type { Archives } from "./archives.ts";
+import type { Archives, DatedArchive } from "./archives.ts";
 import { type EventSearch, matchEvents } from "./match-events.ts";
 import { readEvents } from "./read-events.ts";
 
@@ -16,12 +16,20 @@ export interface EventPage {
   next: number | null;
 }
 
+/** An archive's range runs on past its last event. A reader that has seen that one must not depend on it any more. */
+function endsBefore({ newest, ...range }: DatedArchive, { first = 0, sinceMs = 0 }: EventSearch): boolean {
+  return newest !== undefined && (newest.seq < Math.max(first, range.first, 1) || newest.acceptedAt < sinceMs);
+}
+
 export async function findEvents(archives: Archives, search: EventSearch): Promise<EventPage> {
   const { descending, limit, people } = search;
   const events: StoredEvent[] = [];
   if (people?.subjects.length === 0 && people.actors.length === 0) return { events, next: null };
   let bytes = 0;
-  for (const [index, archive] of archives.within(search).entries()) {
+  for (const [index, archive] of archives
+    .within(search)
+    .filter((it) => !endsBefore(it, search))
+    .entries()) {
     const room = limit - events.length;
     if (room === 0 || index === MAX_ARCHIVES_PER_PAGE) {
       return { events, next: descending ? archive.last : archive.first };

@@ -29,9 +29,12 @@ function selectNothing(table: SQLiteTable): SQL {
 /** Fails if a table or column of today's schema is missing, however the migrations were applied. */
 const SCHEMA_CHECK = sql`SELECT ${sql.join(Object.values(tables).map(selectNothing), sql`, `)} LIMIT 0`;
 
-export async function inspectDatabase(env: Env, name: string): Promise<DatabaseCondition> {
+export async function inspectDatabase(env: Env, name: string, timeoutMs?: number): Promise<DatabaseCondition> {
   try {
-    const [checked, departures] = await new Database(env, name).batch([SCHEMA_CHECK, sql`SELECT bytes FROM departure`]);
+    const [checked, departures] = await new Database(env, name, timeoutMs).batch([
+      SCHEMA_CHECK,
+      sql`SELECT bytes FROM departure`,
+    ]);
     const bytes = checked?.meta.size_after ?? 0;
     const limit = databaseLimit(env);
     const [departure] = rowsOf<{ bytes: number }>(departures);

@@ -22,11 +22,11 @@ export interface Archive extends SeqRange {
 
 export function openArchive(
   env: Env,
-  { database, number }: { database: string; number: number },
+  { database, number, timeoutMs }: { database: string; number: number; timeoutMs?: number },
   { first, last }: SeqRange = { first: 0, last: MAX_SEQ },
 ): Archive {
   const base = BigInt(number) << BigInt(SEQ_BITS);
-  return { db: new Database(env, database), key: (seq) => sql.raw(String(base + BigInt(seq))), first, last };
+  return { db: new Database(env, database, timeoutMs), key: (seq) => sql.raw(String(base + BigInt(seq))), first, last };
 }
 
 /** The condition that a row id is within the range, and within the archive. */

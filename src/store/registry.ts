@@ -69,5 +69,3 @@ export async function appsInTurn(env: Env, turn: number, size: number): Promise<
   );
   return rows.map(({ id }) => id);
 }
-
-export { listApps, markAppDeleted, registerApp } from "../app/archive/registry/apps.ts";

@@ -11,7 +11,8 @@ export async function writeSealed({ db, key }: Archive, events: Pick<StoredEvent
   await db.batch(
     chunks.map(
       (chunk) => sql`
-        UPDATE events SET sealed = value ->> 1 FROM json_each(${chunk}) WHERE events.key = ${key(0)} + (value ->> 0)`,
+        UPDATE events SET sealed = value ->> 1
+        FROM json_each(${chunk}) WHERE events.key = ${key(0)} + (value ->> 0) AND sealed IS NOT NULL`,
     ),
   );
 }

@@ -167,6 +167,16 @@ test("any mix of filters pages through exactly what a scan finds, also where a p
   }
 });
 
+test("request_id finds a call's events, alone and with other filters", async () => {
+  const app = await pausedApp();
+  const send = async (id, request_id) => (await app.publish(userCreated(id), { context: { request_id } })).seq;
+  const [first, , third] = [await send("ann", "r-1"), await send("ann", "r-10"), await send("bob", "r-1")];
+  const seqs = async (query) => (await app.list(query)).map(({ seq }) => seq);
+  expect(await seqs("request_id=r-1")).toEqual([first, third]);
+  expect(await seqs("request_id=r-1&status=pending&order=desc")).toEqual([third, first]);
+  expect(await seqs("request_id=r-1&user_id=bob")).toEqual([third]);
+});
+
 test("a cursor keeps its place while events arrive, and belongs to one order", async () => {
   const app = await pausedApp();
   const seqs = seqsOf((await app.after(["a", "b", "c", "d"].map((id) => userCreated(id)))).events);

@@ -45,7 +45,7 @@ beforeAll(async () => {
     `${shifts} INSERT INTO events
      SELECT key + shift, substr(id, 1, 24) || printf('%012x', key + shift - ${firstKey}), type,
             accepted_at + shift * ${STEP_MS}, subject_id, actor_id, ordering_key, revision, bytes, tags, deliveries,
-            sealed, context, payload
+            sealed, context, payload, flags
      FROM shifts CROSS JOIN events`,
     `${shifts} INSERT INTO event_tags SELECT tag, block + shift / 32 FROM shifts CROSS JOIN event_tags`,
     `INSERT INTO attempts SELECT key, 'crm', 1, 'auto', accepted_at, 5, 500, 'answered with status 500', NULL
@@ -105,6 +105,11 @@ test.for([
   ["type=after_user_create&handler=audit", 0, 9100],
   ["user_id=admin&status=cancelled", 0, 4200],
   ["user_id=admin&status=failed", 100, 4600],
+  ["person=user-7", 100, 1200],
+  ["person=admin&status=cancelled", 0, 4200],
+  ["request_id=none", 0, 20_100],
+  ["request_id=none&type=after_user_create", 0, 9100],
+  ["request_id=none&user_id=admin", 0, 4200],
 ])("the list ?%s reads rows in proportion to its page", async ([query, listed, mostRows], { annotate }) => {
   for (const order of ["asc", "desc"]) {
     const { d1, result } = await rowsReadBy(() => app.list(`${query}&order=${order}`));

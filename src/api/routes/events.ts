@@ -34,7 +34,10 @@ async function readEvent(env: Env, app: string, id: string): Promise<EventDetail
 
 export const listQuery = filterSchema.extend({
   order: z.enum(["asc", "desc"]).default("asc"),
-  details: z.boolean().default(false).describe("Adds each event's `email`, and each delivery's `last_attempt`"),
+  details: z
+    .boolean()
+    .default(false)
+    .describe("Adds each event's `email` and `person`, and each delivery's `last_attempt`"),
   ...pageFields,
 });
 

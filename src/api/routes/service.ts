@@ -2,8 +2,8 @@ import * as z from "zod";
 import { ServiceError } from "../../model/errors.ts";
 import { anyObject } from "../../model/events/payloads.ts";
 import { VERSION } from "../../wire/request.ts";
+import { checkHealth } from "../health.ts";
 import { type Api, addRoute } from "../route.ts";
-import { checkHealth } from "./storage-health.ts";
 
 export function addServiceRoutes(api: Api): void {
   addRoute(api, {

@@ -1,7 +1,7 @@
 /** The list of the object's work on D1. */
 import type { Settings } from "../../config/app-config.ts";
 import { type AppInstance, ARCHIVE_DELAY_MS } from "../instance.ts";
-import { peopleDueAt, peopleStep } from "../people/work.ts";
+import { peopleJobs } from "../people/work.ts";
 import { replayStep, runningReplay } from "../resend/replay-walk.ts";
 import { removeStrays } from "./databases/moves.ts";
 import { writableDatabases } from "./databases/sizes.ts";
@@ -91,7 +91,7 @@ function appJobs(instance: AppInstance, visit: Visit): Job[] {
     { name: "spares", dueAt: dueIf(visit.spares || mustMove), step: spares },
     { name: WRITE_JOB, dueAt: waitingSince + ARCHIVE_DELAY_MS, urgent: true, step: write },
     ...partsOf(instance, placement).flatMap((part) => segmentJobs(instance, part, visit)),
-    { name: "people", dueAt: peopleDueAt(instance), urgent: true, step: () => peopleStep(instance) },
+    ...peopleJobs(instance),
     { name: "replay", dueAt: NEVER, whenAwake: runningReplay(backlog) !== undefined, step: () => replay(instance) },
   ];
 }

@@ -6,12 +6,13 @@ import { findVersion } from "../settings/history.ts";
 import { Records } from "../storage/storage.ts";
 import type { SealedFrom } from "./held-secrets.ts";
 
+/** For any database but the one being written. While the object waits for one that hangs, new events wait too. */
+export const OTHER_DATABASE_TIMEOUT_MS = 5000;
+
 export interface PlacedSegment extends Segment {
   id: number;
   /** Its oldest event's `seq` when that was last looked up, or `null` if it had none. */
   oldestSeq?: number | null;
-  /** Its newest event's `seq`, once the app has moved on. */
-  newestSeq?: number;
   /** A write whose answer was lost may have left copies of later events in its database. */
   hasStrays?: true;
   /** Up to here the purge has left only events that the object held. */
@@ -69,13 +70,18 @@ export function currentSegment({ segments }: Placement): PlacedSegment {
 
 export function addressOf(instance: AppInstance, placement = readPlacement(instance)): ArchiveAddress {
   const { number } = instance.state.config.current;
-  const segments = placement.segments.map(({ database, firstSeq, since }) => ({ database, firstSeq, since }));
+  const segments = placement.segments.map(({ database, firstSeq, since, newest }) => ({
+    database,
+    firstSeq,
+    since,
+    newest,
+  }));
   return { number, database: currentSegment(placement).database, segments };
 }
 
 /** It stays true for as long as `archiveLock` is held and nothing new is written. */
 export function archivesOf(instance: AppInstance): Archives {
-  return new Archives(instance.env, addressOf(instance));
+  return new Archives(instance.env, addressOf(instance), OTHER_DATABASE_TIMEOUT_MS);
 }
 
 /** A segment as it was when it was read, with the way to its rows. */
@@ -86,12 +92,10 @@ export interface Part {
 
 /** Oldest first. */
 export function partsOf(instance: AppInstance, placement = readPlacement(instance)): Part[] {
-  const { all } = new Archives(instance.env, addressOf(instance, placement));
+  const { all } = new Archives(instance.env, addressOf(instance, placement), OTHER_DATABASE_TIMEOUT_MS);
   return placement.segments.map((segment, index) => ({ segment, archive: all[index] as DatedArchive }));
 }
 
 export function inPart<Item extends { seq: number }>({ archive }: Part, items: readonly Item[]): Item[] {
   return items.filter(({ seq }) => seq >= archive.first && seq <= archive.last);
 }
-
-export { readStorage } from "./databases/sizes.ts";

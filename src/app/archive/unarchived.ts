@@ -57,13 +57,19 @@ export class Unarchived {
     this.#progress = new Records(storage, "archived");
     this.#held = held;
     this.#readSeq = this.archivedSeq;
-    this.#lastAcceptedAt = Math.max(this.#held.newest()?.acceptedAt ?? 0, this.#progress.get("last")?.acceptedAt ?? 0);
+    this.#lastAcceptedAt = Math.max(this.#held.newest()?.acceptedAt ?? 0, this.lastArchived.acceptedAt);
     this.noteWaiting(now);
   }
 
   /** Every event up to this `seq` is in D1. */
   get archivedSeq(): number {
-    return this.#progress.get("last")?.seq ?? 0;
+    return this.lastArchived.seq;
+  }
+
+  /** The newest event that has been written to D1. */
+  get lastArchived(): { seq: number; acceptedAt: number } {
+    const { seq = 0, acceptedAt = 0 } = this.#progress.get("last") ?? {};
+    return { seq, acceptedAt };
   }
 
   /** The `seq` of the newest event ever stored. */

@@ -57,6 +57,8 @@ async function travelledApp(eventAt = (index) => userCreated(`user-${index % 2}`
     await advance(3_600_000, app);
     await app.configure({ database });
     events.push(await app.archived(eventAt(index)));
+    // It leaves a gap in `seq`.
+    await evictDurableObject(app.stub());
   }
   await app.hurry(
     async () =>
@@ -152,9 +154,9 @@ describe("across databases", () => {
     for (const [query, indexes, databases] of [
       ["limit=1", [0], ["DB_SECOND"]],
       ["limit=1&order=desc", [3], ["DB_FOURTH"]],
-      [`after_seq=${seqs[3] - 1}`, [3], ["DB_FOURTH"]],
+      [`after_seq=${seqs[2]}`, [3], ["DB_FOURTH"]],
       [`since=${times[3]}`, [3], ["DB_FOURTH"]],
-      [`since=${times[1]}&until=${times[2]}`, [1], ["DB_THIRD", "DB_SECOND"]],
+      [`since=${times[1]}&until=${times[2]}`, [1], ["DB_THIRD"]],
       ["user_id=user-0", [0, 2], ["DB_SECOND", "DB_THIRD", "DB_FOURTH"]],
     ]) {
       read.clear();
@@ -167,6 +169,7 @@ describe("across databases", () => {
         query,
       ).toEqual([]);
     }
+    expect(await app.seqs(`since=${times[1]}&order=desc&limit=2`)).toEqual(seqs.slice(1).reverse());
     read.clear();
     expect((await app.event(events[1].id)).attempts).toHaveLength(1);
     expect([...read]).toEqual(["DB_THIRD"]);

@@ -1,4 +1,4 @@
-import { evictDurableObject } from "cloudflare:test";
+import { evictDurableObject, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { backUp, firstKeyOf, interceptDatabase, runCron } from "../../support/archive.ts";
@@ -129,6 +129,23 @@ test("a paused backlog past retention is walked once, and purged when it has gon
   await app.stub().sweep();
   await eventually(async () => (await app.api("GET", `/events/${events[250].id}`)).status === 404);
   expect(await app.seqs("limit=1000")).toHaveLength(499);
+});
+
+test("a replay that waits for room sets no alarm, and goes on when there is some", async () => {
+  const app = await appWith({ database });
+  await app.archived();
+  const inStorage = (work) => runInDurableObject(app.stub(), (_, { storage }) => work(storage));
+  await inStorage(({ sql }) => void Object.defineProperty(sql, "databaseSize", { value: 3e9, configurable: true }));
+  const { id } = (await app.api("POST", "/replays", { filter: {}, handler: "crm" })).body;
+  const status = async () => (await app.api("GET", `/replays/${id}`)).body.status;
+  await app.hurry(async () => (await inStorage((storage) => storage.getAlarm())) === null);
+  await app.stub().sweep();
+  await app.hurry(async () => (await inStorage((storage) => storage.getAlarm())) === null);
+  expect([await status(), await app.hook.count()]).toEqual(["running", 1]);
+
+  await inStorage(({ sql }) => delete sql.databaseSize);
+  await app.stub().sweep();
+  await app.hook.received(2);
 });
 
 describe("secret_ttl_seconds", () => {

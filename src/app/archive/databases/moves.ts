@@ -25,15 +25,18 @@ export function nextBoundary({ backlog, state }: AppInstance): { firstSeq: numbe
   return { firstSeq: state.sequence.last + 1, since: backlog.unarchived.acceptanceTime(Date.now()) };
 }
 
-function moveTo(instance: AppInstance, database: string, reason: "configured" | "size"): void {
+/** Moves to the spare, or else to the configured `database`. */
+function move(instance: AppInstance, spare?: string): void {
   const { id: app, settings } = instance.state.config.current;
+  const database = spare ?? settings.database;
+  const reason = spare === undefined ? "configured" : "size";
   const from = currentSegment(readPlacement(instance)).database;
   const boundary = nextBoundary(instance);
   editPlacement(instance, (placement) => {
     placement.configured = settings.database;
     if (from === database) return;
     const left = Object.assign(currentSegment(placement), {
-      newestSeq: instance.backlog.unarchived.archivedSeq,
+      newest: instance.backlog.unarchived.lastArchived,
       hasStrays: true,
     });
     placement.segments.push({ id: left.id + 1, database, ...boundary, oldestSeq: null });
@@ -54,7 +57,7 @@ async function moveOn(instance: AppInstance, share: number): Promise<boolean> {
     if (placement.down.includes(name) || (sizes[name] ?? 0) >= most) continue;
     if (((await measure(instance, name)) ?? most) >= most) continue;
     // A change of `database` meanwhile comes first.
-    if (instance.state.config.current.settings.database === placement.configured) moveTo(instance, name, "size");
+    if (instance.state.config.current.settings.database === placement.configured) move(instance, name);
     return true;
   }
   return false;
@@ -63,10 +66,10 @@ async function moveOn(instance: AppInstance, share: number): Promise<boolean> {
 /** Follows the configuration and the sizes to the database that is to be written. False if none has room. */
 export async function makeRoom(instance: AppInstance): Promise<boolean> {
   const { settings } = instance.state.config.current;
-  if (readPlacement(instance).configured !== settings.database) moveTo(instance, settings.database, "configured");
+  if (readPlacement(instance).configured !== settings.database) move(instance);
   if (!writableDatabases(settings).includes(currentSegment(readPlacement(instance)).database)) {
     if (await moveOn(instance, FILL.roomy)) return true;
-    moveTo(instance, settings.database, "configured");
+    move(instance);
   }
   const placement = readPlacement(instance);
   const { database } = currentSegment(placement);

@@ -6,7 +6,7 @@ import { databaseLimit } from "../../../store/capacity.ts";
 import { inspectDatabase } from "../../../store/inspect.ts";
 import type { AppInstance } from "../../instance.ts";
 import { noteStorageUse } from "../../monitoring/alerts.ts";
-import { editPlacement, type Placement, readPlacement } from "../placement.ts";
+import { editPlacement, OTHER_DATABASE_TIMEOUT_MS, type Placement, readPlacement } from "../placement.ts";
 
 /** Of the limit. A smaller change is kept only in memory, so that a write to D1 costs no row in the object. */
 const STORED_STEP = 0.001;
@@ -62,7 +62,7 @@ export function markUp(instance: AppInstance, name: string): void {
 
 /** Asks a database for its size. Gives `undefined` if it cannot be written to. */
 export async function measure(instance: AppInstance, name: string): Promise<number | undefined> {
-  const condition = await inspectDatabase(instance.env, name);
+  const condition = await inspectDatabase(instance.env, name, OTHER_DATABASE_TIMEOUT_MS);
   if ("problem" in condition) {
     log("background_work_failed", { app: instance.name, work: "archive", cause: condition.problem });
     markDown(instance, name);
@@ -77,8 +77,8 @@ export async function measure(instance: AppInstance, name: string): Promise<numb
 export function readStorage(instance: AppInstance): StorageView {
   const placement = readPlacement(instance);
   const sizes = knownSizes(instance, placement);
-  return placement.segments.map(({ database, firstSeq, oldestSeq = Math.max(firstSeq, 1), newestSeq }) => {
-    const last = newestSeq ?? instance.backlog.unarchived.archivedSeq;
+  return placement.segments.map(({ database, firstSeq, oldestSeq = Math.max(firstSeq, 1), newest }) => {
+    const last = newest?.seq ?? instance.backlog.unarchived.archivedSeq;
     const empty = oldestSeq === null || last < oldestSeq;
     return {
       database,

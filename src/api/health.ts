@@ -1,14 +1,14 @@
 /** What `/health` checks. It is public, so it names no app and writes no error line. */
-import { listApps } from "../../app/archive/registry/apps.ts";
-import { callApp, repeatable } from "../../app/client.ts";
-import { REQUESTS_PER_INVOCATION } from "../../model/limits.ts";
-import type { Env } from "../../platform/env.ts";
-import { locationProblem } from "../../platform/location.ts";
-import { describeError } from "../../platform/log.ts";
-import { TIMED_OUT, waitAtMost } from "../../platform/timers.ts";
-import { openVault, type Vault } from "../../platform/vault.ts";
-import { databaseLimit, limitProblem } from "../../store/capacity.ts";
-import { inspectDatabases } from "../../store/inspect.ts";
+import { listApps } from "../app/archive/registry/apps.ts";
+import { callApp, repeatable } from "../app/client.ts";
+import { REQUESTS_PER_INVOCATION } from "../model/limits.ts";
+import type { Env } from "../platform/env.ts";
+import { locationProblem } from "../platform/location.ts";
+import { describeError } from "../platform/log.ts";
+import { TIMED_OUT, waitAtMost } from "../platform/timers.ts";
+import { openVault, type Vault } from "../platform/vault.ts";
+import { databaseLimit, limitProblem } from "../store/capacity.ts";
+import { inspectDatabases } from "../store/inspect.ts";
 
 /** No app can have this id. */
 const PROBE_OBJECT = "_health";
