@@ -1,5 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { expectRefusal, hmacHex } from "../support/expectations.ts";
+import { advance } from "../support/platform/clock.ts";
+import { intercept } from "../support/platform/intercept.ts";
 import { deny, receiver } from "../support/receiver.ts";
 import { api, createApp, FAST_RETRY, userCreated } from "../support/service.ts";
 import { setEnv } from "../support/variables.ts";
@@ -241,5 +243,48 @@ describe("deleting and recreating", () => {
     await again.settled(fresh.id);
     expect(await eventually(async () => (await again.list()).length > 0 && again.list())).toMatchObject([fresh]);
     expect(await hook.count()).toBe(1);
+  });
+});
+
+describe("a configuration write", () => {
+  const handlerAt = ({ url }) => ({ id: "crm", url, events: ["after_user_create"] });
+
+  test("goes through while a delete of the app waits for D1", async () => {
+    const app = await createApp({ handlers: [handlerAt(await receiver())] });
+    let hanging = true;
+    let held = 0;
+    let deleting = false;
+    intercept("d1", async (_, proceed) => {
+      held++;
+      await eventually(() => !hanging);
+      return proceed();
+    });
+    intercept("call", ({ name }, proceed) => {
+      deleting ||= name === "deleteApp";
+      return proceed();
+    });
+    await app.settled((await app.publish()).id);
+    const archiving = advance(6000, app);
+    await eventually(() => held > 0);
+    const deletion = app.api("DELETE", "?force=true");
+    await eventually(() => deleting);
+    expect((await app.api("PATCH", "/handlers/crm", { enabled: false })).body).toMatchObject({ enabled: false });
+    hanging = false;
+    await archiving;
+    expect((await deletion).status).toBe(204);
+  });
+
+  test("that release 1 would save unchecked waits until the app's object runs this release", async () => {
+    const handler = handlerAt(await receiver());
+    const app = await createApp({ handlers: [handler] });
+    intercept("call", ({ name, ...details }, proceed) => {
+      if (name === "knowsRelease2Config" && details.app === app.id) throw new TypeError("operation is not a function");
+      return proceed();
+    });
+    for (const fields of [{ filter: { type: "a" } }, { url: `${handler.url}?code=[redacted]` }]) {
+      expectRefusal(await app.api("PATCH", "/handlers/crm", fields), 503, "TemporarilyUnavailable", "new release");
+    }
+    expectRefusal(await app.api("PUT", "", { spare_databases: ["DB_SECOND"] }), 503, "TemporarilyUnavailable");
+    expect((await app.api("PATCH", "/handlers/crm", { enabled: false })).body.version).toBe(2);
   });
 });
