@@ -1,6 +1,6 @@
 import { env } from "cloudflare:workers";
 import { memoryAdapter } from "better-auth/adapters/memory";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import outboxTable from "../../../examples/auth-worker/migrations/0002_outbox.sql?raw";
 import { authhooks } from "../../../src/sdk/better-auth.ts";
 import { createOutbox } from "../../../src/sdk/client.ts";
@@ -81,6 +81,12 @@ describe("only what was committed is reported", () => {
   });
 
   test("so does a crashed auth.api call, later and in the background", async () => {
+    const { setTimeout: realTimer } = globalThis;
+    const spy = vi.spyOn(globalThis, "setTimeout");
+    spy.mockImplementation((work, ms, ...rest) =>
+      realTimer(work, ms === 15_000 && rest[0] === true ? 1000 : ms, ...rest),
+    );
+    onTestFinished(() => spy.mockRestore());
     const tasks = [];
     const advanced = { backgroundTasks: { handler: (task) => tasks.push(task) } };
     const site = await openSite({ configure: () => ({ databaseHooks: crash, advanced }) });

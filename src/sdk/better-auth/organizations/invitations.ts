@@ -39,7 +39,9 @@ async function updateInvitation(journal: Journal, { data, run, targets }: Write<
 
   const { status, role } = invitation;
   if (!onlyFollows(status)) {
-    const endsAccess = status === "canceled" || status === "rejected";
+    // A new invitation may cancel the old one first. In an outage that would leave neither.
+    const endsAccess =
+      (status === "canceled" || status === "rejected") && currentPath() !== "/organization/invite-member";
     await ask(journal, {
       type: "before_invitation_update",
       payload: { organization, invitation, previous },

@@ -6,13 +6,18 @@ import type { Entry } from "../journal/entries.ts";
 import type { Journal, SignUp } from "../journal/journal.ts";
 import { isBy, PENDING_ID, type Watchers, type Write, withId } from "../journal/writes.ts";
 import { type AccountRow, oauthIdentityOf, PASSWORD_PROVIDER } from "../payloads.ts";
+import { attemptedMethod } from "../sessions/methods.ts";
 import { askToRemovePassword, passwordUpdated, writePassword } from "./passwords.ts";
 
-async function askAbout(journal: Journal, change: "create" | "delete", account: AccountRow): Promise<void> {
+async function askAbout(
+  journal: Journal,
+  change: "create" | "delete",
+  account: AccountRow,
+  endsAccess = false,
+): Promise<void> {
   const user = await journal.readUser(String(account.userId));
   const payload = { identity: oauthIdentityOf(account) };
-  if (user)
-    await askAndSave(journal, { type: `before_identity_${change}`, payload, endsAccess: change === "delete" }, user);
+  if (user) await askAndSave(journal, { type: `before_identity_${change}`, payload, endsAccess }, user);
 }
 
 /** Part of the `user_create` that handlers have already allowed. */
@@ -64,9 +69,11 @@ function unlinked(journal: Journal, row: AccountRow): Entry[] {
 async function deleteAccounts(journal: Journal, write: Write<AccountRow>): Promise<unknown> {
   if (!isBy(write, "id", "userId")) return write.run();
   const rows = await write.targets();
+  // A login that proves an address drops the accounts that came before it. In an outage it would leave no way in.
+  const endsAccess = attemptedMethod() === undefined;
   for (const row of rows.filter(({ userId }) => !journal.leaving.has(userId))) {
-    if (row.providerId === PASSWORD_PROVIDER) await askToRemovePassword(journal, row.userId);
-    else await askAbout(journal, "delete", row);
+    if (row.providerId === PASSWORD_PROVIDER) await askToRemovePassword(journal, row.userId, endsAccess);
+    else await askAbout(journal, "delete", row, endsAccess);
   }
   return journal.commit(write.run, () => rows.flatMap((row) => unlinked(journal, row)));
 }

@@ -29,9 +29,9 @@ export async function askToSetPassword(journal: Journal, userId: string): Promis
   if (user) await askAndSave(journal, { type: "before_password_update", payload: changeOf(userId, false) }, user);
 }
 
-export async function askToRemovePassword(journal: Journal, userId: string): Promise<void> {
+export async function askToRemovePassword(journal: Journal, userId: string, endsAccess: boolean): Promise<void> {
   const user = await journal.readUser(userId);
-  const question = { type: "before_password_update", payload: changeOf(userId, true), endsAccess: true } as const;
+  const question = { type: "before_password_update", payload: changeOf(userId, true), endsAccess } as const;
   if (user) await askAndSave(journal, question, user);
 }
 

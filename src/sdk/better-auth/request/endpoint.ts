@@ -18,6 +18,11 @@ export function currentSession(): SessionRow | undefined {
   return tryGetCurrentAuthEndpointContext()?.context.session?.session;
 }
 
+/** The user whom this call has just given a session. */
+export function newlySignedInUserId(): string | undefined {
+  return tryGetCurrentAuthEndpointContext()?.context.newSession?.user.id;
+}
+
 export function signedInUserId(): string | undefined {
   return tryGetCurrentAuthEndpointContext()?.context.session?.user.id;
 }

@@ -6,8 +6,9 @@ import type { Journal } from "../journal/journal.ts";
 import { isBy, type Watchers, type Write } from "../journal/writes.ts";
 import { emailIdentityOf, type SessionRow, sessionOf, type UserRow } from "../payloads.ts";
 import { askToSetPassword, isChangingPassword } from "../people/passwords.ts";
-import { currentBody, currentPath, currentSession } from "../request/endpoint.ts";
+import { currentBody, currentPath, currentSession, newlySignedInUserId } from "../request/endpoint.ts";
 import { replacesSessionOf } from "./logins.ts";
+import { attemptedMethod } from "./methods.ts";
 
 const CAUSES = new Map([
   ["/sign-out", "logout"],
@@ -22,6 +23,8 @@ function causeOf(journal: Journal, row: SessionRow): string {
   if (journal.leaving.has(row.userId)) return "user_deleted";
   if (isChangingPassword()) return "password_changed";
   if (currentPath() === "/admin/update-user" && (currentBody().data as JsonObject).banned) return "banned";
+  // The multi-session plugin keeps one session for each user in a browser.
+  if (newlySignedInUserId() === row.userId && attemptedMethod()) return "new_login";
   return CAUSES.get(currentPath()) ?? "revoked";
 }
 

@@ -172,6 +172,15 @@ export function organizations(openSite) {
       ]);
     });
 
+    test("inviting someone again in an outage keeps their invitation", async () => {
+      const { site, invite } = await open({ cancelPendingInvitationsOnReInvite: true });
+      const email = newEmail();
+      await invite(email);
+      site.down.add("before");
+      expect((await invite(email)).status).toBe(503);
+      expect(await site.rows("invitation", "email", email)).toMatchObject([{ status: "pending" }]);
+    });
+
     test("metadata that the service would refuse is left out", async () => {
       const { create } = await open();
       const deep = JSON.parse(`${'{"a":'.repeat(70)}1${"}".repeat(70)}`);

@@ -97,6 +97,17 @@ export function outages(openSite) {
       expect(await reset()).toMatchObject({ status: 200, asked: [{ type: "before_password_update" }] });
     });
 
+    test("a magic link in an outage leaves an unverified user the password that it would have replaced", async () => {
+      const site = await openSite();
+      const { email, visit } = await site.signUp();
+      const { events } = await visit("/sign-in/magic-link", { email });
+      site.down.add("before");
+      const { location } = await site.browser().visit(events[0].payload.magic_link_url);
+      expect(location.searchParams.get("error")).toBe("WEBHOOK_FAILED");
+      site.down.clear();
+      expect((await site.browser().signIn(email)).status).toBe(200);
+    });
+
     test("a reset by code succeeds although the verification that comes with it is denied", async () => {
       const site = await openSite({
         configure: ({ sendVerificationOTP }) => ({ plugins: [emailOTP({ sendVerificationOTP })] }),

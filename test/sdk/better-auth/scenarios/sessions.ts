@@ -1,5 +1,5 @@
 import { passkey } from "@better-auth/passkey";
-import { admin, anonymous, emailOTP, phoneNumber, twoFactor, username } from "better-auth/plugins";
+import { admin, anonymous, emailOTP, multiSession, phoneNumber, twoFactor, username } from "better-auth/plugins";
 import { describe, expect, test } from "vitest";
 import { allow, deny } from "../../../support/receiver.ts";
 import { eventually } from "../../../support/wait.ts";
@@ -20,6 +20,7 @@ export function sessions(openSite) {
           admin(),
           anonymous({ emailDomainName: "guests.shop.test" }),
           username(),
+          multiSession(),
           passkey(),
           emailOTP({ sendVerificationOTP: hooks.sendVerificationOTP }),
           twoFactor({ otpOptions: { sendOTP: hooks.sendOTP } }),
@@ -60,6 +61,7 @@ export function sessions(openSite) {
         "user_deleted",
         ({ id }) => site.watch(async () => (await site.auth.$context).internalAdapter.deleteUser(id), { calls: 2 }),
       ],
+      ["new_login", ({ email, signIn }) => signIn(email)],
       ["expired", expire],
       ["impersonation_ended", impersonate],
     ]) {
