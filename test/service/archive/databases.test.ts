@@ -156,7 +156,7 @@ describe("across databases", () => {
       ["limit=1&order=desc", [3], ["DB_FOURTH"]],
       [`after_seq=${seqs[2]}`, [3], ["DB_FOURTH"]],
       [`since=${times[3]}`, [3], ["DB_FOURTH"]],
-      [`since=${times[1]}&until=${times[2]}`, [1], ["DB_THIRD"]],
+      [`since=${times[1]}&until=${times[2]}`, [1], ["DB_THIRD", "DB_SECOND"]],
       ["user_id=user-0", [0, 2], ["DB_SECOND", "DB_THIRD", "DB_FOURTH"]],
     ]) {
       read.clear();
