@@ -99,7 +99,7 @@ test("a filter shows how many of the last 100 events it would match, as it is ty
   const { events } = await api("POST", "picky/events", { events: users(93, "else.example") });
   await expect.poll(() => listed("picky", "limit=1000")).toHaveLength(113);
   const page = await visit("/admin/apps/picky/handlers/crm");
-  const [filter, said] = [page.getByLabel("Filter"), () => textOf(page, "#matches")];
+  const [filter, said] = [page.getByLabel("Filter"), () => textOf(page, "#filter-count")];
 
   await filter.fill('{"type": {"$regex": "a"}}');
   await expect.poll(said).toContain("$regex");

@@ -71,7 +71,7 @@ describe("sign-ins", () => {
 
     await page.goto("/admin/apps/paused/handlers/gate");
     await press(page, "Resume gate");
-    await page.getByLabel("Enabled").uncheck();
+    await page.getByLabel(/^Enabled/).uncheck();
     await press(page, "Save handler");
     expect(await textOf(page, ".alert.warn")).toContain("Operations will go through unchecked");
     await press(page, "Pause crm");

@@ -12,7 +12,7 @@ document.addEventListener("click", async ({ target }) => {
   setTimeout(() => (target.textContent = "Copy"), 1500);
 });
 
-const matches = document.getElementById("matches");
+const matches = document.getElementById("filter-count");
 let lastEdit = 0;
 
 matches?.form.addEventListener("input", async ({ target }) => {

@@ -73,7 +73,7 @@ export function HandlerFields({ c, config, values, matches, isNew }: Props): Htm
           placeholder='{ "payload.user.email": { "$endsWith": "@shop.example" } }'
           hint="JSON in MongoDB's query syntax, over type, payload and context. The handler gets only what matches, and other operations go through without its check."
         />
-        <output id="matches" data-from={pagePath(c, "filter-matches")}>
+        <output id="filter-count" data-from={pagePath(c, "filter-matches")}>
           {matches}
         </output>
       </Card>
