@@ -91,6 +91,7 @@ describe("sign-ins", () => {
 
     const page = await visit("/admin/apps/why/decisions", PHONE);
     expect(await page.locator("tbody tr").count()).toBe(2);
+    await page.getByText("Filters").click();
     await page.getByLabel("Outcome").selectOption("denied");
     await press(page, "Filter");
     expect(await textOf(page, "tbody")).toMatch(/Denied.*kim@shop.example.*gate: denied · 200 Closed to this domain/s);
@@ -141,6 +142,30 @@ test("a handler's page starts with its own health, charts, decisions and attempt
   expect(await textOf(page, "tbody")).toContain("both: pending · 422");
 });
 
+test("a 410, a Retry-After and an expired token each say why nothing is being sent", async () => {
+  const [gone, busy] = [
+    await receiver({ status: 410 }),
+    await receiver({ status: 429, headers: { "retry-after": "200" } }),
+  ];
+  const handlers = [
+    { id: "gone", url: gone.url, events: ["after_user_create"], disable_on_gone: true },
+    { id: "busy", url: busy.url, events: ["after_user_create", "PasswordResetRequested"] },
+  ];
+  await api("PUT", "quiet", { handlers, secret_ttl_seconds: 1 });
+  const { events } = await api("POST", "quiet/events", { events: [resetMail("ann"), signUp("ann")] });
+  await expect.poll(() => listed("quiet", "status=failed")).toHaveLength(1);
+  await expect.poll(async () => (await api("GET", "quiet")).version).toBe(2);
+
+  const page = await visit("/admin/apps/quiet");
+  expect(await textOf(page, "#live")).toMatch(
+    /gone is paused.*1 delivery waits.*busy has asked for a break.*in \d min/s,
+  );
+  await follow(page, "history");
+  expect(await textOf(page, "tbody")).toMatch(/by the service itself.*gone.enabled true → false/s);
+  await page.goto(`/admin/apps/quiet/events/${events[0].id}`);
+  expect(await textOf(page, "tbody")).toContain("secret fields have expired");
+});
+
 describe("people", () => {
   async function shopWithKim(app, id) {
     const [gate, mailer] = [await receiver(deny("Closed")), await receiver({ status: 202 })];
@@ -187,7 +212,7 @@ describe("people", () => {
     const page = await visit("/admin/apps/erase");
     await find(page, "kim@shop.example");
     await follow(page, "Erase auth0|kim/1");
-    expect(await textOf(page)).toMatch(/cannot be undone.*2 events and 1 decision/s);
+    expect(await textOf(page)).toMatch(/Kim@shop.example.*cannot be undone.*2 events and 1 decision/is);
     expect((await api("GET", `erase/users/${encodeURIComponent("auth0|kim/1")}`)).erasure).toBe(null);
 
     await press(page, "Erase for good");
@@ -254,7 +279,9 @@ test("a replay counts first, and leaves out cancelled deliveries and reset mails
   const page = await visit("/admin/apps/again");
   expect(await figure(page, "Gave up").getAttribute("class")).toContain("bad");
   await press(page, "Replay all failed");
-  expect(await textOf(page)).toMatch(/Send 2 deliveries again\?.*2 cancelled deliveries.*1 delivery with a token/s);
+  expect(await textOf(page)).toMatch(
+    /Send 2 deliveries again\?.*crm was failing when it was last tried.*2 cancelled deliveries.*1 delivery with a token/s,
+  );
   expect((await api("GET", "again/replays")).replays).toEqual([]);
   await press(page, "Start replay");
   await expect.poll(() => listed("again", "status=delivered")).toHaveLength(2);

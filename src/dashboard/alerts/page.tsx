@@ -9,7 +9,7 @@ import { maskUrl } from "../../model/values/url-secrets.ts";
 import type { PageContext, Pages } from "../context.ts";
 import { readEvents } from "../events/rows.tsx";
 import { readConfig, readStats, writeConfig } from "../request/api-client.ts";
-import { submit, textOf, toForm } from "../request/forms.ts";
+import { submit, textOf, toForm, visibleText } from "../request/forms.ts";
 import { ifReadable } from "../request/lists.ts";
 import { redirectWithNotice } from "../request/notices.ts";
 import { apiPath, pagePath } from "../request/paths.ts";
@@ -138,7 +138,7 @@ async function addSlackHandler(c: PageContext): Promise<Response> {
   const taken = new Set((await readConfig(c)).handlers.map(({ id }) => id));
   let id = "slack";
   for (let number = 2; taken.has(id); number++) id = `slack-${number}`;
-  const handler = { url: textOf(c.var.form, "url"), events: [ALERTS_PATTERN], format: "slack" };
+  const handler = { url: visibleText(textOf(c.var.form, "url")), events: [ALERTS_PATTERN], format: "slack" };
   const { warnings } = await writeConfig(c, "PUT", apiPath(c, "handlers", id), handler);
   return redirectWithNotice(c, pagePath(c, "alerts"), `Added ${id}. Send a test to see it arrive.`, warnings);
 }

@@ -45,7 +45,7 @@ small { display: block; font-size: 12.5px; }
 .search + .account { margin-left: 14px; }
 .bar .search button { font-size: 14px; }
 .brand { display: flex; align-items: center; gap: 9px; font-size: 15px; font-weight: 600; letter-spacing: -0.01em; }
-.tabs { display: flex; gap: 24px; overflow-x: auto; white-space: nowrap; scrollbar-width: thin; }
+.tabs { display: flex; flex-wrap: wrap; gap: 0 24px; }
 .tabs a { padding: 8px 0 10px; color: var(--muted); font-weight: 500; border-bottom: 2px solid transparent; outline-offset: -2px; }
 .tabs a:hover { color: var(--text); text-decoration: none; }
 .tabs a[aria-current] { color: var(--text); border-color: var(--accent); }
@@ -83,7 +83,8 @@ fieldset { border: 0; padding: 0; min-width: 0; }
 @media (max-width: 760px) {
   .top > *, main { padding-inline: 14px; }
   main { padding-top: 18px; }
-  .tabs { gap: 14px; }
+  .tabs { gap: 0 14px; }
+  .search ::placeholder { font-size: 12.5px; }
   .bar { flex-wrap: wrap; gap: 8px 10px; padding-block: 10px 4px; }
   .bar .crumb { flex: 1 1 0; }
   .search { order: 1; flex-basis: 100%; }

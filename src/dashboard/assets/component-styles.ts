@@ -83,15 +83,17 @@ ins { color: var(--good); text-decoration: none; }
 
 .fields { display: grid; gap: 16px; grid-template-columns: repeat(auto-fit, minmax(220px, 1fr)); }
 .fields > :only-child { max-width: 360px; }
-.filters { display: flex; flex-wrap: wrap; gap: 12px; align-items: end; }
-.filters .field { flex: 1 1 120px; }
-.filters .field:has([type="datetime-local"]) { flex: 1 1 205px; }
+.filters { display: grid; gap: 12px; grid-template-columns: repeat(4, minmax(0, 1fr)); }
+.filters > button { align-self: end; justify-self: start; }
 .field { display: grid; gap: 4px; align-content: start; grid-template-columns: minmax(0, 1fr); }
 .field label, legend { font-size: 13px; font-weight: 500; }
 legend { padding: 0; margin-bottom: 6px; }
 .check { display: flex; gap: 8px; }
 .checks { display: grid; gap: 4px 16px; grid-template-columns: repeat(auto-fill, minmax(240px, 1fr)); }
 
+@media (min-width: 761px) {
+  .filter-card[open] > summary { display: none; }
+}
 @media (max-width: 760px) {
   .figures { grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 10px; }
   .padded, .figures > div, .alert, .card > header { padding: 14px; }
@@ -101,7 +103,8 @@ legend { padding: 0; margin-bottom: 6px; }
   .stacked tr { display: grid; grid-template-columns: minmax(0, 1fr) auto; gap: 8px; padding: 14px; }
   .stacked td:not(:first-child, :has(> .status)), .stacked td.tight { grid-column: 1 / -1; }
   .stacked td:empty { display: none; }
-  .filters button { flex: 1; }
+  .filters { grid-template-columns: repeat(2, minmax(0, 1fr)); }
+  .filters > :has([type="datetime-local"]) { grid-column: 1 / -1; }
   .stacked tr + tr { border-top: 1px solid var(--line); }
   .stacked tr > td:nth-child(n) { padding: 0; border: 0; }
   td > .row { justify-content: flex-start; flex-wrap: wrap; }

@@ -27,8 +27,7 @@ matches?.form.addEventListener("input", async ({ target }) => {
   if (edit === lastEdit) matches.textContent = text;
 });
 
-const tab = document.querySelector(".tabs [aria-current]");
-if (tab) tab.parentElement.scrollLeft = tab.offsetLeft - innerWidth / 2;
+if (matchMedia("(max-width: 760px)").matches) document.querySelector("[data-fold]")?.removeAttribute("open");
 
 const FOCUSABLE = "a, button, summary, [tabindex]";
 

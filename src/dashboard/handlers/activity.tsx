@@ -13,8 +13,9 @@ import { formatDuration } from "../ui/format.ts";
 import { PersonLink, Unreadable } from "../ui/lists.tsx";
 import { Status, Time } from "../ui/values.tsx";
 import type { HandlerState } from "./state.ts";
+import { PauseOrResume } from "./switches.tsx";
 import { AfterChart, AfterFigures, BeforeChart, BeforeFigures } from "./traffic.tsx";
-import { Trouble } from "./trouble.tsx";
+import { hasPauseButton, Trouble } from "./trouble.tsx";
 
 const ROWS = 5;
 const EVENTS_READ = 20;
@@ -92,10 +93,9 @@ async function afterPart(c: PageContext, { id, stats }: HandlerState, { series }
   ]);
   const unmended = isUnmended(stats.after.gave_up, stillFailed(failed, [{ id }]));
   const all = <LinkButton href={withQuery(pagePath(c, "events"), { handler: id })}>All its events</LinkButton>;
-  const latency = stats.after.latency_ms;
   return [
     <AfterFigures series={series} unmended={unmended} open={stats.open_deliveries}>
-      {latency ? `It answers in ${formatDuration(latency.p50)} (median)` : "Open deliveries"}
+      Waiting, or being sent
     </AfterFigures>,
     <AfterChart series={series} unmended={unmended} />,
     <Card flush title="Latest attempts" actions={all}>
@@ -117,6 +117,9 @@ export async function activityOf(c: PageContext, handler: HandlerState, stats: S
       <div class="spread">
         <div class="row">
           <Status of={handler.status} />
+          {c.var.viewer.canManage && !hasPauseButton(handler) && (
+            <PauseOrResume c={c} handler={handler} from="handler" />
+          )}
           {last_success_at && (
             <span class="muted">
               Last success <Time at={last_success_at} />

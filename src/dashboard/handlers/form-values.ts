@@ -2,7 +2,7 @@
 import type { HandlerInput } from "../../config/schema.ts";
 import { invalid } from "../../model/errors.ts";
 import { type JsonObject, stringifyJson } from "../../model/json/json.ts";
-import { jsonIn, listOf, numberOf, textOf, toForm } from "../request/forms.ts";
+import { jsonIn, listOf, numberOf, textOf, toForm, visibleText } from "../request/forms.ts";
 
 export function handlerToForm({ secret: _secret, ...handler }: HandlerInput, version: number): URLSearchParams {
   const { events, headers, filter } = handler;
@@ -42,9 +42,10 @@ export function handlerFilterOf(form: URLSearchParams): unknown {
 
 /** Laid over the stored handler, so that a key which the form lacks stays as it is. */
 export function handlerFromForm(form: URLSearchParams, stored?: HandlerInput): JsonObject {
+  const url = form.get("url") ?? "";
   return {
     ...stored,
-    url: textOf(form, "url"),
+    url: url === stored?.url ? url : visibleText(url),
     events: eventsOf(form, stored?.events),
     filter: handlerFilterOf(form),
     format: textOf(form, "format"),

@@ -21,13 +21,13 @@ function Exchange({ test: { ok, error, is_allowed, duration_ms, request, respons
       <Alert tone={ok ? "good" : "bad"} title={ok ? `The handler ${decision}` : "The test failed"}>
         After {formatDuration(duration_ms)}: {error ?? `answered with status ${response?.status_code}`}.
       </Alert>
-      <div class="columns">
+      <div class="columns even">
+        <Card title="Response" about={response ? `Status ${response.status_code}` : "None came"}>
+          {response?.body ? <pre>{response.body}</pre> : <p class="muted">No body.</p>}
+        </Card>
         <Card title="Request" about={`POST ${request.url}`}>
           <pre>{headers.join("\n")}</pre>
           <Json of={parseJson(request.body)} />
-        </Card>
-        <Card title="Response" about={response ? `Status ${response.status_code}` : "None came"}>
-          {response?.body ? <pre>{response.body}</pre> : <p class="muted">No body.</p>}
         </Card>
       </div>
     </>

@@ -39,7 +39,8 @@ function WaysOut(props: Props): Html {
             Set <code>on_failure: "allow"</code>.
           </b>{" "}
           It is still asked and its denials still count, so checks return when it does. The risk: whenever it fails,
-          anyone gets through. If it hangs, each operation waits for its timeout.
+          anyone gets through. If it hangs, each operation waits for its timeout, and still fails if it reaches the
+          app's total timeout.
         </p>
         {canManage && <SkipFailures {...props} />}
       </li>
@@ -70,7 +71,7 @@ function FailingBefore(props: Props): Html {
     <Alert tone={blocks ? "bad" : "warn"} title={title} actions={actions} footer={blocks && <WaysOut {...props} />}>
       {blocks
         ? `It is asked for ${operationsOf(handler)}.`
-        : `Operations go through unchecked (${operationsOf(handler)}).`}{" "}
+        : `Operations go through unchecked (${operationsOf(handler)}), unless they reach the total timeout.`}{" "}
       {plural(stats.before.consecutive_failures, "failure")} in a row. <LastFailure of={stats.before.last_failure} />
     </Alert>
   );
@@ -130,8 +131,17 @@ function Slowed({ handler: { id, stats } }: Props): Html {
   );
 }
 
+function waitsPaused({ status, stats }: HandlerState): boolean {
+  return status === "paused" && stats.open_deliveries > 0;
+}
+
 function failsBefore({ enabled, beforeTypes, stats }: HandlerState): boolean {
   return enabled && beforeTypes.length > 0 && ["failing", "unhealthy"].includes(stats.before.health);
+}
+
+/** Whether one of its notices has the button that pauses or resumes it. */
+export function hasPauseButton(handler: HandlerState): boolean {
+  return failsBefore(handler) || handler.status === "unchecked" || waitsPaused(handler);
 }
 
 const WORST_FIRST: [applies: (handler: HandlerState) => boolean, Notice: (props: Props) => Html][] = [
@@ -139,7 +149,7 @@ const WORST_FIRST: [applies: (handler: HandlerState) => boolean, Notice: (props:
   [(handler) => failsBefore(handler) && handler.on_failure === "allow", FailingBefore],
   [({ status }) => status === "unchecked", PausedBefore],
   [({ stats }) => stats.after.health === "unhealthy", UnhealthyAfter],
-  [({ status, stats }) => status === "paused" && stats.open_deliveries > 0, PausedWithBacklog],
+  [waitsPaused, PausedWithBacklog],
   [({ enabled, stats }) => enabled && Boolean(stats.slowed_until), Slowed],
 ];
 

@@ -1,5 +1,6 @@
 import type { UserView } from "../../model/admin/people-views.ts";
 import { type PageContext, type Pages, queryOf } from "../context.ts";
+import { readEvents } from "../events/rows.tsx";
 import { redirectWithNotice } from "../request/notices.ts";
 import { apiPath, pagePath, withQuery } from "../request/paths.ts";
 import { Card, Heading, LinkButton } from "../ui/blocks.tsx";
@@ -10,12 +11,19 @@ import { render } from "../ui/layout.tsx";
 async function ask(c: PageContext): Promise<Response> {
   const person = queryOf(c).get("person");
   if (!person) return c.redirect(pagePath(c, "search"));
-  const { events, decisions } = await c.var.api.get<UserView>(apiPath(c, "users", person));
+  const [{ events, decisions }, newest] = await Promise.all([
+    c.var.api.get<UserView>(apiPath(c, "users", person)),
+    readEvents(c, { person, limit: 10 }),
+  ]);
+  const address = newest.events.find((event) => event.person === person && event.email)?.email;
   return render(
     c,
     { title: "Erase a person" },
     <>
-      <Heading title={`Erase ${person}?`} about="Nothing has been erased yet. This cannot be undone." />
+      <Heading
+        title={`Erase ${person}${address && address !== person ? ` (${address})` : ""}?`}
+        about="Nothing has been erased yet. This cannot be undone."
+      />
       <Card>
         <p>
           They are erased from <b>{plural(events, "event")}</b> and <b>{plural(decisions, "decision")}</b>, from the

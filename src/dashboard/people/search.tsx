@@ -7,6 +7,7 @@ import { seqOfEventId } from "../../model/events/event-id.ts";
 import type { PageContext, Pages, Query } from "../context.ts";
 import { readDecisions } from "../decisions/rows.tsx";
 import { readEvents } from "../events/rows.tsx";
+import { visibleText } from "../request/forms.ts";
 import { apiPath, pagePath, withQuery } from "../request/paths.ts";
 import { Card, Empty, Heading, LinkButton } from "../ui/blocks.tsx";
 import { render } from "../ui/layout.tsx";
@@ -80,11 +81,7 @@ const byRequestId: Lookup = async (c, request_id) => {
 
 async function search(c: PageContext): Promise<Response> {
   const given = c.req.query("q") ?? "";
-  // Text from a chat or a log often comes with quotes or invisible characters.
-  const cleaned = given
-    .replace(/\p{Cf}/gu, "")
-    .trim()
-    .replace(/^["'`“](.+)["'`”]$/, "$1");
+  const cleaned = visibleText(given).replace(/^["'`“](.+)["'`”]$/, "$1");
   for (const text of new Set([cleaned, given].filter((text) => text.trim()))) {
     for (const lookup of [byEventId, byAddress, byUserId, byRequestId]) {
       const page = await lookup(c, text).catch(unlessMissing);

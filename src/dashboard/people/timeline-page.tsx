@@ -10,6 +10,7 @@ import { Alert, Card, Empty, Heading, type Html, LinkButton, Live, Table } from 
 import { plural } from "../ui/format.ts";
 import { render } from "../ui/layout.tsx";
 import { PersonLink } from "../ui/lists.tsx";
+import { TONES } from "../ui/values.tsx";
 import { readUsers, type User, whoOf } from "./users.ts";
 
 const PAGE_SIZE = 50;
@@ -25,9 +26,7 @@ function UserRow({ c, user: { id, events, decisions, erasure } }: { c: PageConte
           {plural(events, "event")}, {plural(decisions, "decision")}
         </small>
       </td>
-      <td>
-        {erasure && <span class={`badge status ${erasure === "running" ? "busy" : "good"}`}>Erasure {erasure}</span>}
-      </td>
+      <td>{erasure && <span class={`badge status ${TONES[erasure]}`}>Erasure {erasure}</span>}</td>
       <td>
         {c.var.viewer.canManage && erasure !== "running" && events + decisions > 0 && (
           <div class="row">
@@ -93,7 +92,7 @@ async function show(c: PageContext): Promise<Response> {
       )}
       {users.length > 0 && (
         <Card flush>
-          <Table columns={["User id", "Erasure", ""]} stacked>
+          <Table columns={["User id", users.some(({ erasure }) => erasure) ? "Erasure" : " ", ""]} stacked>
             {users.map((user) => (
               <UserRow c={c} user={user} />
             ))}

@@ -2,10 +2,11 @@
 import type { ReplayPreview } from "../../model/admin/replay-views.ts";
 import type { PageContext } from "../context.ts";
 import { FilterChips, filterOf } from "../events/filter.tsx";
+import { readStats } from "../request/api-client.ts";
 import { textOf } from "../request/forms.ts";
 import { redirectWithNotice } from "../request/notices.ts";
 import { apiPath, pagePath, withQuery } from "../request/paths.ts";
-import { Card, Heading, LinkButton } from "../ui/blocks.tsx";
+import { Alert, Card, Heading, LinkButton } from "../ui/blocks.tsx";
 import { Check, Form, Hidden } from "../ui/fields.tsx";
 import { plural } from "../ui/format.ts";
 import { render } from "../ui/layout.tsx";
@@ -25,6 +26,8 @@ async function ask(c: PageContext): Promise<Response> {
   const asked = new URLSearchParams({ ...filter, to });
   const preview = await api.call<ReplayPreview>("POST", apiPath(c, "replays", "preview"), { body: replayOf(asked) });
   const { events, deliveries, cancelled, with_secrets, complete } = preview;
+  const { handlers } = await readStats(c, { window: "1h" });
+  const failing = handlers.filter(({ id, after }) => after.health === "unhealthy" && id === (to || id));
   const count = (number: number, one: string, many?: string): string =>
     `${complete ? "" : "at least "}${plural(number, one, many)}`;
   const nothingAtAll = complete && deliveries + cancelled + with_secrets === 0;
@@ -34,6 +37,15 @@ async function ask(c: PageContext): Promise<Response> {
     { title, tab: "Replays" },
     <>
       <Heading title={title} about="Nothing has been sent yet." />
+      {failing.map(({ id }) => (
+        <Alert
+          tone="warn"
+          title={`${id} was failing when it was last tried`}
+          actions={<LinkButton href={pagePath(c, "handlers", id, "test")}>Send a test</LinkButton>}
+        >
+          If it still is, what this replay sends to it will fail again.
+        </Alert>
+      ))}
       <Card>
         <dl class="facts">
           <dt>Filter</dt>

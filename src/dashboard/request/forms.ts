@@ -9,6 +9,11 @@ export function textOf(form: URLSearchParams, name: string): string {
   return form.get(name)?.trim() ?? "";
 }
 
+/** Pasted text often holds characters that cannot be seen, and so cannot be deleted by hand. */
+export function visibleText(text: string): string {
+  return text.replace(/\p{Cf}/gu, "").trim();
+}
+
 /** Text that is no number is passed on, so that the API names the field. */
 export function numberOf(form: URLSearchParams, name: string): number | string | undefined {
   const text = textOf(form, name);

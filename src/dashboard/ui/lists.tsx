@@ -3,7 +3,7 @@ import type { Child } from "hono/jsx";
 import type { PageContext } from "../context.ts";
 import type { ListFilter } from "../request/lists.ts";
 import { pagePath, withQuery } from "../request/paths.ts";
-import { Card, Empty, type Html, LinkButton } from "./blocks.tsx";
+import { Empty, type Html, LinkButton } from "./blocks.tsx";
 import { Field, Form, type FormState } from "./fields.tsx";
 
 export const ANY = ["", "Any"] as const;
@@ -32,16 +32,19 @@ export function CommonFilterFields({ types, handlers, filter }: CommonProps): Ht
   );
 }
 
+/** The script folds it on a phone, where it would fill the first screen. */
 export function FilterCard({ path, children, ...state }: FormState & { path: string; children: Child }): Html {
+  const given = [...state.values].filter(([name, value]) => value && name !== "cursor");
   return (
-    <Card>
+    <details class="card padded filter-card" open data-fold={state.refusal ? undefined : "true"}>
+      <summary>{given.length > 0 ? `Filters: ${given.map((entry) => entry.join(" ")).join(", ")}` : "Filters"}</summary>
       <Form method="get" action={path} {...state}>
         <div class="filters">
           {children}
           <button type="submit">Filter</button>
         </div>
       </Form>
-    </Card>
+    </details>
   );
 }
 
