@@ -1,5 +1,17 @@
 export type Figures = Record<string, number | null>;
 
+/** How long a run is. */
+export interface Effort {
+  rounds: number;
+  /** About how long one round lasts. */
+  roundSeconds: number;
+  logins: number;
+}
+
+export function sum(values: readonly number[]): number {
+  return values.reduce((total, value) => total + value, 0);
+}
+
 export function percentile(values: readonly number[], share: number): number {
   const sorted = values.toSorted((a, b) => a - b);
   return sorted[Math.min(sorted.length - 1, Math.floor(sorted.length * share))] ?? Number.NaN;

@@ -1,21 +1,38 @@
-/** `npm run bench [-- --quick] [--json] [--only speed,scale,cost,footprint]`. docs/performance.md has the method. */
+/** `npm run bench -- [--quick] [--json] [--only backlog,caps,isolation,cost,floor,sustained]`. See docs/performance.md. */
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
-import { startBullmq } from "./bullmq.ts";
-import { bundle, measureFootprint } from "./bundles.ts";
-import { measureCost } from "./cost.ts";
-import { type Figures, note } from "./figures.ts";
-import { Receiver } from "./receiver.ts";
-import { BENCH_CONFIG, Rig } from "./rig.ts";
-import { measureScale } from "./scale.ts";
-import { measureSpeed } from "./speed.ts";
+import { type Effort, type Figures, note } from "./figures.ts";
+import { measureBacklog } from "./parts/backlog.ts";
+import { measureCaps } from "./parts/caps.ts";
+import { measureCost } from "./parts/cost.ts";
+import { measureFloor } from "./parts/floor.ts";
+import { measureIsolation } from "./parts/isolation.ts";
+import { measureSustained } from "./parts/sustained.ts";
+import { report } from "./report.ts";
+import { bundle } from "./rig/bundle.ts";
+import { Receiver } from "./rig/receiver.ts";
+import { BENCH_CONFIG, type Setup } from "./rig/rig.ts";
+
+const PARTS: Record<string, (setup: Setup, effort: Effort) => Promise<Figures>> = {
+  backlog: measureBacklog,
+  floor: measureFloor,
+  cost: measureCost,
+  caps: measureCaps,
+  isolation: measureIsolation,
+  sustained: measureSustained,
+};
 
 const { quick, json, only } = parseArgs({
   options: { quick: { type: "boolean" }, json: { type: "boolean" }, only: { type: "string" } },
 }).values;
-const effort = quick ? { rounds: 3, events: 3000 } : { rounds: 7, events: 5000 };
+const effort: Effort = quick ? { rounds: 3, roundSeconds: 4, logins: 18 } : { rounds: 5, roundSeconds: 6, logins: 40 };
+const chosen = only?.split(",") ?? Object.keys(PARTS).filter((name) => !quick || name !== "sustained");
+if (!chosen.every((name) => Object.hasOwn(PARTS, name))) {
+  note(`--only takes some of: ${Object.keys(PARTS).join(", ")}`);
+  process.exit(2);
+}
 
 process.env.WRANGLER_SEND_METRICS = "false";
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
@@ -23,38 +40,26 @@ const folder = mkdtempSync(join(tmpdir(), "authhooks-bench-"));
 process.on("exit", () => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
 
 const receiver = new Receiver();
-const setup = {
-  folder,
-  receiver,
-  receiverUrl: await receiver.listen(),
-  service: bundle(folder, "wrangler.toml", "src/index.ts"),
-  bench: bundle(folder, BENCH_CONFIG, "bench/workers/index.ts"),
-};
-
-const parts: Record<string, () => Promise<Figures> | Figures> = {
-  async speed() {
-    const bullmq = await startBullmq(folder, setup.receiverUrl);
-    if (!bullmq) note("  BullMQ is skipped: redis-server is not installed.");
-    return Rig.run({ ...setup, bullmqUrl: bullmq?.url }, (rig) => measureSpeed(rig, effort)).finally(() =>
-      bullmq?.stop(),
-    );
-  },
-  scale: () => Rig.run({ ...setup, inspector: true }, (rig) => measureScale(rig, effort)),
-  cost: () =>
-    Rig.run({ ...setup, service: bundle(folder, "wrangler.toml", "bench/workers/metered.ts") }, (rig) =>
-      measureCost(rig, effort),
-    ),
-  footprint: () => measureFootprint(folder, setup.service),
-};
-
+const [service, bench] = await Promise.all([
+  bundle(folder, "wrangler.toml", "src/index.ts"),
+  bundle(folder, BENCH_CONFIG, "bench/workers/index.ts"),
+  receiver.listen(),
+]);
 const figures: Figures = {};
-for (const name of only?.split(",") ?? Object.keys(parts)) {
-  const part = parts[name];
-  if (!part) throw new Error(`--only takes some of: ${Object.keys(parts).join(", ")}`);
-  note(`${name} (at ${Math.round(performance.now() / 1000)} s)`);
-  for (const [figure, value] of Object.entries(await part())) figures[figure] = value && Number(value.toPrecision(3));
+
+async function run(...names: string[]): Promise<void> {
+  for (const name of names.filter((name) => chosen.includes(name))) {
+    note(`${name} (at ${Math.round(performance.now() / 1000)} s)`);
+    const measured = await PARTS[name]?.({ folder, receiver, service, bench }, effort);
+    for (const [figure, value] of Object.entries(measured ?? {}))
+      figures[figure] = value && Number(value.toPrecision(3));
+  }
 }
+
+await run("backlog", "floor");
+// The cost is counted, not timed, and its logins are seconds apart, so it shares the machine.
+await Promise.all([run("cost"), run("caps", "isolation")]);
+await run("sustained");
 receiver.close();
 
-if (json) console.log(JSON.stringify(figures));
-else for (const [figure, value] of Object.entries(figures)) console.log(figure.padEnd(36), value ?? "skipped");
+console.log(json ? JSON.stringify(figures) : report(figures));

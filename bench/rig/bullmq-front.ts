@@ -9,7 +9,7 @@ const [socket, receiver] = process.argv.slice(2);
 const connection = { path: socket };
 const queue = new Queue("events", { connection });
 
-function signedPost(id: string, body: string): Promise<void> {
+function signedPost(app: string, id: string, body: string): Promise<void> {
   const timestamp = String(Math.floor(Date.now() / 1000));
   const headers = {
     "content-type": "application/json",
@@ -19,7 +19,7 @@ function signedPost(id: string, body: string): Promise<void> {
     "x-authgear-body-signature": createHmac("sha256", "benchmark").update(body).digest("hex"),
   };
   return new Promise((resolve, reject) => {
-    const post = request(`${receiver}/after`, { method: "POST", headers }, (response) =>
+    const post = request(`${receiver}/${app}/after`, { method: "POST", headers }, (response) =>
       response.resume().on("end", resolve),
     );
     post.on("error", reject).end(body);
@@ -27,17 +27,21 @@ function signedPost(id: string, body: string): Promise<void> {
 }
 
 // The service's default cap on a handler's requests in flight.
-const worker = new Worker<{ id: string }>("events", ({ data }) => signedPost(data.id, JSON.stringify(data)), {
-  connection,
-  concurrency: 64,
-});
+const worker = new Worker<{ id: string }>(
+  "events",
+  ({ name, data }) => signedPost(name, data.id, JSON.stringify(data)),
+  {
+    connection,
+    concurrency: 64,
+  },
+);
 await Promise.all([queue.waitUntilReady(), worker.waitUntilReady()]);
 
 const server = createServer(async (incoming, response) => {
-  const { events } = (await json(incoming)) as { events: object[] };
+  const { app, events } = (await json(incoming)) as { app: string; events: object[] };
   for (const event of events) {
     const data = { version: 1, id: randomUUID(), ...event, context: { timestamp: Math.floor(Date.now() / 1000) } };
-    await queue.add("event", data, { attempts: 30, backoff: { type: "exponential", delay: 5000 } });
+    await queue.add(app, data, { attempts: 30, backoff: { type: "exponential", delay: 5000 } });
   }
   response.end('{"ok":true}');
 });

@@ -1,0 +1,126 @@
+/** One local workerd with the service, the floor and the driver, and its state on disk. */
+import { mkdtempSync } from "node:fs";
+import { join } from "node:path";
+import type { Contender, Load, Phase, SingleCall } from "../workers/protocol.ts";
+import type { Handler, Receiver } from "./receiver.ts";
+import { migrate, migrationFiles, type Runtime, startRuntime, worker } from "./runtime.ts";
+
+export const BENCH_CONFIG = "bench/workers/wrangler.toml";
+const CALLERS = 32;
+const TOKEN = "benchmark";
+
+export interface Setup {
+  folder: string;
+  receiver: Receiver;
+  /** The paths of built modules. */
+  service: string;
+  bench: string;
+  bullmqUrl?: string;
+  inspector?: boolean;
+  spareDatabases?: string[];
+  variables?: Record<string, string>;
+}
+
+export interface Answer {
+  ok: boolean;
+  events: { id: string }[];
+}
+
+/** A handler's entry in an app's configuration. */
+export function subscribe({ id, url }: Handler, events: string[], fields: object = {}): object {
+  return { id, url, events, ...fields };
+}
+
+function databasesOf({ spareDatabases = [] }: Setup): string[] {
+  return ["DB", ...spareDatabases];
+}
+
+function start(setup: Setup): Runtime {
+  const { folder, receiver, service, bench, bullmqUrl = "", inspector, variables } = setup;
+  const secrets = { ADMIN_TOKEN: TOKEN, ENCRYPTION_KEY: btoa("k".repeat(32)), ALLOW_LOOPBACK_HANDLERS: "true" };
+  const serviceBindings = {
+    service: { name: "service", entrypoint: "Webhooks" },
+    floor: { name: "floor", entrypoint: "Floor" },
+  };
+  return startRuntime({
+    workers: [
+      worker("driver", BENCH_CONFIG, bench, { bindings: { BULLMQ_FRONT: bullmqUrl }, serviceBindings }),
+      worker("floor", BENCH_CONFIG, bench, { bindings: { RECEIVER: receiver.url } }),
+      worker("service", "wrangler.toml", service, {
+        bindings: { ...secrets, ...variables },
+        d1Databases: databasesOf(setup),
+      }),
+    ],
+    resourcePersistencePath: mkdtempSync(join(folder, "state-")),
+    inspectorPort: inspector ? 0 : undefined,
+    handleStructuredLogs({ level, message }: { level: string; message: string }): void {
+      if (level === "error") console.error(message);
+    },
+  });
+}
+
+export class Rig {
+  readonly receiver: Receiver;
+  readonly runtime: Runtime;
+
+  private constructor(setup: Setup) {
+    this.receiver = setup.receiver;
+    this.runtime = start(setup);
+  }
+
+  /** Runs `work` on a fresh rig, and stops it afterwards. */
+  static async run<T>(setup: Setup, work: (rig: Rig) => Promise<T>): Promise<T> {
+    const rig = new Rig(setup);
+    try {
+      for (const binding of databasesOf(setup)) {
+        await migrate(await rig.runtime.getD1Database(binding, "service"), migrationFiles("migrations"));
+      }
+      return await work(rig);
+    } finally {
+      await rig.runtime.dispose();
+    }
+  }
+
+  async #request<T>(worker: string, method: string, path: string, body?: unknown): Promise<T> {
+    const url = new URL(path, await this.runtime.unsafeGetDirectURL(worker));
+    const headers = { authorization: `Bearer ${TOKEN}` };
+    const response = await fetch(url, { method, headers, body: JSON.stringify(body) });
+    if (!response.ok) throw new Error(`${method} ${path}: ${response.status} ${await response.text()}`);
+    return (await response.json()) as T;
+  }
+
+  api<T>(method: string, path: string, body?: unknown): Promise<T> {
+    return this.#request("service", method, path, body);
+  }
+
+  async createApp(id: string, handlers: object[], settings: object = {}): Promise<void> {
+    await this.api("PUT", `/v1/apps/${id}`, { ...settings, handlers });
+  }
+
+  async #drive(work: Load | SingleCall): Promise<Answer> {
+    const answer = await this.#request<Answer>("driver", "POST", "/", work);
+    if (!answer.ok) throw new Error(`A call was refused: ${JSON.stringify(answer)}`);
+    return answer;
+  }
+
+  call(phase: Phase, call: object): Promise<Answer> {
+    return this.#drive({ phase, call });
+  }
+
+  /** Sends `after_user_create` events, and gives their rate from the first call to the last answer of `handlers`. */
+  async afterPerSecond(contender: Contender, app: string, calls: number, handlers: Handler[]): Promise<number> {
+    for (const { arrivals } of handlers) arrivals.clear();
+    const startedAt = performance.now();
+    await this.#drive({ contender, phase: "after", app, calls, callers: CALLERS });
+    const endedAt = Math.max(...(await Promise.all(handlers.map((handler) => handler.received(calls)))));
+    return (calls * handlers.length * 1000) / (endedAt - startedAt);
+  }
+
+  /** The latency of each `before_user_create` call of one caller: the gaps between its requests at the handler. */
+  async beforeLatencies(contender: Contender, app: string, calls: number, { arrivals }: Handler): Promise<number[]> {
+    arrivals.clear();
+    await this.#drive({ contender, phase: "before", app, calls, callers: 1 });
+    const times = [...arrivals.values()];
+    return times.slice(1).map((time, index) => time - (times[index] as number));
+  }
+}
