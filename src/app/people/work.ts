@@ -42,14 +42,6 @@ export function peopleJobs(instance: AppInstance): PeopleJob[] {
   return jobs;
 }
 
-export function peopleDueAt(instance: AppInstance): number {
-  return Math.min(...peopleJobs(instance).map(({ dueAt }) => dueAt));
-}
-
-export async function peopleStep(instance: AppInstance): Promise<void> {
-  for (const job of peopleJobs(instance)) if (job.dueAt <= Date.now()) await job.step();
-}
-
 /** The cron's visit. */
 export function sweepPeople(instance: AppInstance): void {
   startLinkExpiry(instance.state.storage);

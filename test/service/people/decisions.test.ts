@@ -122,6 +122,7 @@ describe("an earlier database that is down", () => {
     } finally {
       await env.DB.exec("ALTER TABLE decisions_away RENAME TO decisions");
     }
+    await runCron();
     await eventually(async () => {
       await advance(60_000, app);
       return (await decisionsOf(app)).length === 2 && (await readUser(app, "u1")).erasure === "completed";
@@ -179,31 +180,6 @@ describe("the list of decisions", () => {
     }
   });
 
-  it("holds 600 a minute, through a restart, and counts the rest", async () => {
-    const app = await gated(deny("Closed"));
-    await continueAfter(app, 1000);
-    await record(app, 1, 400);
-    expect((await app.api("GET", "/decisions?limit=1")).body.unrecorded).toBeUndefined();
-    await evictDurableObject(app.stub());
-    await record(app, 401, 450);
-    expect(await listed(app, 600)).toHaveLength(600);
-    expect((await app.api("GET", "/decisions?limit=1")).body.unrecorded).toMatchObject({ count: 250 });
-    await advance(60_000);
-    await record(app, 851, 1);
-    expect(await listed(app, 601)).toHaveLength(601);
-  });
-
-  it("ends a page that has looked at 10,000 decisions, and goes on from there", async () => {
-    const app = await gated(deny("Closed"));
-    await continueAfter(app, 11_000);
-    for (let first = 1; first < 10_800; first += 600) {
-      await record(app, first, 600, (index) => (first + index === 3 ? { outcome: "failed" } : {}));
-      await advance(60_000);
-    }
-    await eventually(async () => (await inObject(app, "SELECT 1 FROM decisions LIMIT 1")).length === 0);
-    expect(await allPages(app, "outcome=failed")).toEqual([[], [3]]);
-  });
-
   it("runs across databases, and is purged with the events", async () => {
     const app = await gated(deny("Closed"));
     const seqs = [];
@@ -227,5 +203,30 @@ describe("the list of decisions", () => {
     await eventually(async () => (await decisionsOf(app)).length === 1);
     expect((await app.api("DELETE", "")).status).toBe(204);
     await eventually(async () => !(await allStored(app)).includes("kept@shop.example"));
+  });
+
+  it("holds 600 a minute, through a restart, and counts the rest", async () => {
+    const app = await gated(deny("Closed"));
+    await continueAfter(app, 1000);
+    await record(app, 1, 400);
+    expect((await app.api("GET", "/decisions?limit=1")).body.unrecorded).toBeUndefined();
+    await evictDurableObject(app.stub());
+    await record(app, 401, 450);
+    expect(await listed(app, 600)).toHaveLength(600);
+    expect((await app.api("GET", "/decisions?limit=1")).body.unrecorded).toMatchObject({ count: 250 });
+    await advance(60_000);
+    await record(app, 851, 1);
+    expect(await listed(app, 601)).toHaveLength(601);
+  });
+
+  it("ends a page that has looked at 10,000 decisions, and goes on from there", async () => {
+    const app = await gated(deny("Closed"));
+    await continueAfter(app, 11_000);
+    for (let first = 1; first < 10_800; first += 600) {
+      await record(app, first, 600, (index) => (first + index === 3 ? { outcome: "failed" } : {}));
+      await advance(60_000);
+    }
+    await eventually(async () => (await inObject(app, "SELECT 1 FROM decisions LIMIT 1")).length === 0);
+    expect(await allPages(app, "outcome=failed")).toEqual([[], [3]]);
   });
 });

@@ -84,6 +84,22 @@ describe("the search by address", () => {
     expect(sent.toSorted((a, b) => a - b)).toEqual([early[1], rest[1], ...acted]);
   });
 
+  it("takes a person with many identities, and an address that many share", async () => {
+    const app = await subscribed();
+    const identities = Array.from({ length: 50 }, (_, index) => ({
+      id: `i${index}`,
+      claims: { email: `${index}@shop.example` },
+    }));
+    const kim = await publishAll(app, [note({ user: { id: "kim" }, identities }), resetMail("i49")]);
+    const many = await publishAll(
+      app,
+      Array.from({ length: 100 }, (_, index) => signUp(`u${index}`, "none@shop.example")),
+    );
+    expect(await app.seqs("email=0@shop.example")).toEqual(kim);
+    expect(await app.seqs("email=none@shop.example")).toEqual(many);
+    expect(await readUser(app, "u1")).toMatchObject({ events: 1 });
+  });
+
   it("does not take identity 42 for user 42, unless an event says so", async () => {
     const app = await subscribed();
     const [kim, lee, ofLee, unknown] = await publishAll(app, [
@@ -176,9 +192,9 @@ describe("the list of events", () => {
     for (let call = 0; call < 6; call++) seqs.push(...(await publishAll(app, notes)));
     await app.publish(signUp("kim", "kim@shop.example"));
 
-    const response = await download(app, "type=note&order=desc");
-    expect(response.headers.get("content-type")).toBe("application/x-ndjson");
-    const lines = (await response.text()).split("\n");
+    const { type, text } = await download(app, "type=note&order=desc");
+    expect(type).toBe("application/x-ndjson");
+    const lines = text.split("\n");
     expect(lines.pop()).toBe("");
     expect(lines.map((line) => JSON.parse(line).seq)).toEqual(seqs.toReversed());
     expect(lines.at(-1)).toContain(`"id":${2n ** 60n}`);
@@ -188,18 +204,21 @@ describe("the list of events", () => {
         ? Promise.reject(new Error("injected"))
         : proceed(),
     );
-    const cut = (await (await download(app, "type=note")).text()).trim().split("\n");
+    const cut = (await download(app, "type=note")).text.trim().split("\n");
     restore();
     const { next_cursor, error } = JSON.parse(cut.pop());
     expect([cut.length, error.reason]).toEqual([500, "TemporarilyUnavailable"]);
-    const rest = await (await download(app, `type=note&cursor=${next_cursor}`)).text();
+    const rest = (await download(app, `type=note&cursor=${next_cursor}`)).text;
     expect(rest.trim().split("\n")).toHaveLength(100);
-    expect(await (await download(app, "email=nobody@shop.example")).text()).toBe("");
+    expect((await download(app, "email=nobody@shop.example")).text).toBe("");
     expectRefusal(await app.api("GET", "/events.ndjson?status=nonsense"), 400, "InvalidInput", "status");
   });
 });
 
-function download(app, query) {
+async function download(app, query) {
   const headers = { authorization: `Bearer ${env.ADMIN_TOKEN}` };
-  return exports.default.fetch(`https://authhooks.test/v1/apps/${app.id}/events.ndjson?${query}`, { headers });
+  const response = await exports.default.fetch(`https://authhooks.test/v1/apps/${app.id}/events.ndjson?${query}`, {
+    headers,
+  });
+  return { type: response.headers.get("content-type"), text: new TextDecoder().decode(await response.bytes()) };
 }
