@@ -75,27 +75,19 @@ async function signUp(project, program, url, token = ADMIN_TOKEN) {
   assert.deepEqual({ id: delivered.id, metadata: delivered.metadata }, saved);
 }
 
-async function checkReceiverBundle(project) {
-  const config = { name: "receiver", main: "receiver-worker.ts", compatibility_date: "2026-08-15" };
-  write(project, { "receiver.json": config });
-  await runTool(project, [
-    "wrangler",
-    "deploy",
-    "--dry-run",
-    "-c",
-    "receiver.json",
-    "--outdir",
-    "bundle",
-    "--metafile",
-    "meta.json",
-  ]);
-  // Every file that the bundler read, so that nothing depends on what it managed to shake out.
+/** Every file that the bundler read counts, so that nothing depends on what it managed to shake out. */
+async function checkBundle(project, entry, allowed) {
+  const config = { name: entry, main: `${entry}-worker.ts`, compatibility_date: "2026-08-15" };
+  write(project, { "light.json": config });
+  const options = "deploy --dry-run -c light.json --outdir bundle --metafile meta.json".split(" ");
+  await runTool(project, ["wrangler", ...options]);
   const inputs = Object.keys(JSON.parse(readFileSync(join(project, "meta.json"), "utf8")).inputs);
-  const allowed =
-    /^(receiver-worker\.ts|node_modules\/authhooks\/dist\/(sdk\/(receiver|events)|model\/|wire\/(signing|secret-text)))/;
-  assert.ok(inputs.includes("node_modules/authhooks/dist/sdk/receiver.js"), inputs.join(" "));
+  const read = inputs
+    .filter((input) => input !== config.main)
+    .map((input) => input.replace("node_modules/authhooks/dist/", ""));
+  assert.ok(read.includes(`sdk/${entry}.js`), read.join(" "));
   assert.deepEqual(
-    inputs.filter((input) => !allowed.test(input)),
+    read.filter((input) => !allowed.test(input)),
     [],
   );
 }
@@ -109,7 +101,7 @@ async function checkInstall(source, spec, peers) {
   );
   try {
     await check("types resolve on Workers, with a bundler", () =>
-      compile(project, ["src/index.ts", "receiver-worker.ts"], {
+      compile(project, ["src/index.ts", "receiver-worker.ts", "client-worker.ts"], {
         types: ["@cloudflare/workers-types"],
         lib: ["es2024"],
         module: "preserve",
@@ -128,7 +120,10 @@ async function checkInstall(source, spec, peers) {
         await signUp(project, "with-better-auth", url);
       });
     }
-    await check("a receiver's bundle has no dependency and nothing of the Worker", () => checkReceiverBundle(project));
+    await check("a receiver's bundle has no dependency and nothing of the Worker", () =>
+      checkBundle(project, "receiver", /^(sdk\/(receiver|events)|model\/|wire\/(signing|secret-text))/),
+    );
+    await check("nor has a client's", () => checkBundle(project, "client", /^(sdk\/(client|events)|model\/)/));
   } finally {
     await harness.close();
   }
@@ -154,9 +149,12 @@ async function checkInstall(source, spec, peers) {
   }
 }
 
+/** `npm run test:package -- git` checks one source alone. */
+const [only] = process.argv.slice(2);
+
 try {
-  await checkInstall("tarball", await pack(), ["better-auth"]);
-  await checkInstall("git", await commitToNewRepository(), []);
+  if (only !== "git") await checkInstall("tarball", await pack(), ["better-auth"]);
+  if (only !== "tarball") await checkInstall("git", await commitToNewRepository(), []);
 } finally {
   rmSync(scratch, { recursive: true, force: true });
 }
