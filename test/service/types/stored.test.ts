@@ -1,7 +1,11 @@
 /** Declarations, and what becomes of each kind of AFTER event. */
 import { runInDurableObject } from "cloudflare:test";
+import { env } from "cloudflare:workers";
 import { Webhook } from "svix";
 import { describe, expect, test } from "vitest";
+import { AppInstance } from "../../../src/app/instance.ts";
+import { accept } from "../../../src/app/intake/accept.ts";
+import { toIncoming } from "../../../src/app/intake/incoming.ts";
 import { BUILT_INS } from "../../../src/model/events/catalog.ts";
 import { samplePayload } from "../../../src/model/events/samples.ts";
 import { canonicalJson } from "../../../src/model/json/json.ts";
@@ -191,6 +195,23 @@ describe("declared secret fields", () => {
     }
   });
 
+  test("are sealed by the declaration in force when they are stored", async () => {
+    const { app } = await stage([{ events: [type], enabled: false }], {
+      event_types: [{ name: type, secret_fields: ["pin"] }],
+    });
+    const code = crypto.randomUUID();
+    const events = [toIncoming({ type, payload: { pin: "1", sms: { code } } })];
+    await runInDurableObject(app.stub(), async (_, state) => {
+      const instance = new AppInstance(state, env);
+      const accepting = accept(instance, [{ events, context: "{}", actorId: null }]);
+      const { current } = instance.state.config;
+      instance.write(({ config }) => config.save({ ...current, settings: { ...current.settings, event_types } }));
+      expect(await accepting).toMatchObject([{ value: { events: [{ type }] } }]);
+    });
+    const stored = await objectText(app);
+    expect([stored.includes("[redacted]"), stored.includes(code)]).toEqual([true, false]);
+  });
+
   test("are stored once when repeats arrive together", async () => {
     const { app } = await stage([{ events: [type] }], { event_types });
     const answers = await Promise.all([1, 2, 3].map(() => app.after([message("c")], { idempotency_key: "k" })));
@@ -370,6 +391,23 @@ describe("calls from other languages", () => {
     expect((await bodies(0, 2)).map(({ payload }) => payload)).toEqual([{}, { user: someone, identities: [] }]);
     expect((await app.before("before_token_create", { user: someone, claims: [] }, [])).payload.claims).toEqual({});
   });
+});
+
+test.each([
+  ["context", { note: "語".repeat(10_000) }],
+  ["request body", { req: { body: "x".repeat(22_000) } }],
+])("a %s that a call's events share counts toward the backlog once for each", async (_, context) => {
+  const { app } = await stage([{ events: ["after_user_create"], enabled: false }]);
+  await runInDurableObject(app.stub(), (_, { storage }) => {
+    Object.defineProperty(storage.sql, "databaseSize", { value: 5e9 - 2e6 });
+  });
+  const send = (length) =>
+    app.after(
+      Array.from({ length }, () => userCreated()),
+      { context },
+    );
+  expectRefusal(await send(100), 503, "BacklogFull");
+  expect(await send(10)).toMatchObject({ ok: true });
 });
 
 describe("filters", () => {
