@@ -1,8 +1,10 @@
 import { Webhook as StandardWebhook } from "standardwebhooks";
 import { Webhook as SvixWebhook } from "svix";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { version } from "../../package.json";
+import * as timers from "../../src/platform/timers.ts";
 import { expectRefusal, hmacHex } from "../support/expectations.ts";
+import { advance } from "../support/platform/clock.ts";
 import { allow, receiver } from "../support/receiver.ts";
 import { createApp, FAST_RETRY, user, userCreated } from "../support/service.ts";
 import { eventually } from "../support/wait.ts";
@@ -174,14 +176,21 @@ describe("a skygear-next BEFORE handler", () => {
   });
 
   test("is otherwise asked again every 5 s, 3 times at most, as far as the total timeout allows", async () => {
-    const [plain, late, short] = await Promise.all([
-      ask([{ status: 503 }]),
-      ask([{ status: 429, headers: { "retry-after": "30" } }]),
-      ask([{ status: 503 }], {}, 10),
-    ]);
+    const realSleep = timers.sleep;
+    const waitsMs = [];
+    const skipping = vi.spyOn(timers, "sleep").mockImplementation((ms) => {
+      // Shorter waits are the service's own, between its reports.
+      if (ms <= 1000) return realSleep(ms);
+      waitsMs.push(ms);
+      return advance(ms);
+    });
+    onTestFinished(() => skipping.mockRestore());
+    const plain = await ask([{ status: 503 }]);
+    const late = await ask([{ status: 429, headers: { "retry-after": "30" } }]);
+    const short = await ask([{ status: 503 }], {}, 10);
     expect([plain, late, short].map(({ requests }) => requests.length)).toEqual([4, 4, 2]);
     expect([plain, late, short].map(({ status }) => status)).toEqual([502, 502, 502]);
-    expect(plain.requests[3].at - plain.requests[0].at).toBeGreaterThanOrEqual(14_990);
+    expect(waitsMs).toEqual(Array(7).fill(5000));
   });
 });
 

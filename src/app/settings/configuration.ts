@@ -9,12 +9,7 @@ import type { AlertType } from "../../model/events/families/alerts.ts";
 import { matchesFilter } from "../../model/events/filter.ts";
 import { hasSecretPayload } from "../../model/events/secret-fields.ts";
 import { type JsonObject, parseJson } from "../../model/json/json.ts";
-import type { ArchiveAddress } from "../../store/keys.ts";
 import { Records, type Storage } from "../storage/storage.ts";
-
-export function archiveAddress({ number, settings }: AppConfig): ArchiveAddress {
-  return { number, database: settings.database };
-}
 
 /** The configuration in force, and which handlers it gives each event. */
 export class Configuration {
