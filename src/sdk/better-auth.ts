@@ -1,2 +1,2 @@
 /** `authhooks/better-auth`: the plugin for better-auth. */
-export { authhooks } from "./better-auth/plugin.ts";
+export { type AuthhooksPlugin, authhooks } from "./better-auth/plugin.ts";

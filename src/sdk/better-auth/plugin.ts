@@ -19,7 +19,8 @@ import { watch } from "./watch.ts";
 
 const SCHEMA = { user: { fields: { metadata: { type: "json", required: false, input: false } } } } as const;
 
-interface AuthhooksPlugin extends Pick<BetterAuthPlugin, "onRequest" | "onResponse">, Mails, Codes, Tokens {
+/** What `authhooks()` gives: the plugin, with the functions to hand to better-auth and its other plugins. */
+export interface AuthhooksPlugin extends Pick<BetterAuthPlugin, "onRequest" | "onResponse">, Mails, Codes, Tokens {
   id: "authhooks";
   schema: typeof SCHEMA;
   init(...context: Parameters<NonNullable<BetterAuthPlugin["init"]>>): { options: Partial<BetterAuthOptions> };
