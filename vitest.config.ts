@@ -5,6 +5,13 @@ import { defineConfig } from "vitest/config";
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 process.env.WRANGLER_SEND_METRICS = "false";
 
+const LIBRARIES = [
+  ...["zod", "@hono/zod-openapi", "sift", "p-limit", "fastest-levenshtein"],
+  ...["", "/d1", "/sqlite-core"].map((path) => `drizzle-orm${path}`),
+  ...["", "/cookie", "/html", "/jsx", "/jsx/jsx-runtime", "/jsx/jsx-dev-runtime", "/secure-headers"].map(
+    (path) => `hono${path}`,
+  ),
+];
 const timeouts = { testTimeout: 60_000, hookTimeout: 120_000 };
 
 export default defineConfig({
@@ -32,6 +39,8 @@ export default defineConfig({
         test: {
           name: "workerd",
           include: ["test/{unit,service,faults,sdk}/**/*.test.ts"],
+          // Bundled once. Each test file would otherwise load these as hundreds of modules.
+          deps: { optimizer: { ssr: { enabled: true, include: LIBRARIES } } },
           setupFiles: ["test/support/setup.ts"],
           ...timeouts,
         },

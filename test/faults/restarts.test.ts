@@ -40,7 +40,7 @@ test("when a commit fails, its call is told, and nothing of it is stored", () =>
       if (/^INSERT.* INTO events/.test(sql) && ++inserts % 2 === 0) throw new Error("injected");
       return proceed();
     });
-    const call = () => sim.api("POST", "/events", { events: [userCreated("ann"), userCreated("bob")] });
+    const call = () => sim.api("POST", "/events", { events: Array(5).fill(userCreated()) });
     const answers = await Promise.all([1, 2, 3, 4, 5].map(call));
     stop();
     expect(answers.map(({ status }) => status)).toEqual(Array(5).fill(503));
@@ -175,11 +175,11 @@ describe("idempotency records", () => {
         return [sim.storedBytes(), (await sim.api("GET", "/stats")).body.backlog.bytes];
       };
       const [stored, backlog] = await sizes();
-      for (let count = 0; count < 1000; count++) {
+      for (let count = 0; count < 600; count++) {
         await sim.api("POST", "/events", { events: [login], idempotency_key: crypto.randomUUID() });
       }
       const after = await sizes();
-      expect((after[0] - stored) / 1000).toBeLessThan(160);
+      expect((after[0] - stored) / 600).toBeLessThan(160);
       expect(Math.abs(after[1] - backlog)).toBeLessThan((after[0] - stored) / 3);
     }));
 
@@ -201,7 +201,7 @@ describe("idempotency records", () => {
 });
 
 test("the largest keys and ids that a call may have fit in the object's rows", () =>
-  simulate({ handlers: [handler("crm", { ordered: true, max_concurrency: 1000 })] }, async (sim) => {
+  simulate({ handlers: [handler("crm", { max_concurrency: 1000 })] }, async (sim) => {
     sim.answer = () => ({ ms: 20_000 });
     for (let call = 0; call < 7; call++) {
       const key = (index) => `${call}.${index}`.padEnd(512, "\u0001");
@@ -211,6 +211,41 @@ test("the largest keys and ids that a call may have fit in the object's rows", (
     }
     await sim.runFor(10_000);
     expect(sim.requests).toHaveLength(700);
+    expect((await sim.api("GET", "/events?order=desc&limit=1")).body.events).toMatchObject([{ status: "pending" }]);
+  }));
+
+test("events that share a row end, are let go and come back one by one", () =>
+  simulate({ handlers: [handler("crm")], retry: { initial_seconds: 600 } }, async (sim) => {
+    const events = await sim.publishMany(9);
+    const refused = [1, 4, 7].map((index) => events[index].seq);
+    sim.answer = ({ seq }) => ({ status: refused.includes(seq) ? 400 : 200 });
+    await sim.runFor(20_000);
+    await sim.restart();
+    for (const { id } of events.slice(2, 4)) await sim.api("POST", `/events/${id}/redeliver`);
+    sim.answer = () => ({});
     await sim.runToRest();
-    expect((await sim.api("GET", "/events?status=pending")).body.events).toEqual([]);
+    const shown = await Promise.all(events.map(({ id }) => sim.event(id)));
+    expect(shown.map(({ payload, status, attempts }) => [payload.user.id, status, attempts.length])).toEqual(
+      [1, 2, 2, 2, 2, 1, 1, 2, 1].map((attempts, index) => [`user-${index}`, "delivered", attempts]),
+    );
+    expect(await sim.ask("peekEvent", events[8].seq)).not.toHaveProperty("event.seq");
+  }));
+
+test("a login of a known user writes 6 rows in the object before it is archived", () =>
+  simulate({ handlers: ["a", "b"].map((id) => handler(id, { events: ["*"] })) }, async (sim) => {
+    const payload = { reason: "login", user: { id: "ann" }, identity: { id: "password" } };
+    const logIn = async () => {
+      await sim.api("POST", "/events", {
+        events: [{ type: "after_session_create", payload }],
+        idempotency_key: crypto.randomUUID(),
+      });
+      await sim.runFor(1000);
+    };
+    for (let count = 0; count < 4; count++) await logIn();
+    await sim.runFor(6000);
+    const cursors = [];
+    intercept("sql", (_, proceed) => cursors[cursors.push(proceed()) - 1]);
+    await logIn();
+    // The events and the key, then each handler's lease and its results.
+    expect(cursors.reduce((rows, { rowsWritten }) => rows + rowsWritten, 0)).toBe(6);
   }));

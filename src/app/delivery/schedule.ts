@@ -26,7 +26,7 @@ const NOT_AMONG = "seq NOT IN (SELECT value FROM json_each(?))";
 
 /**
  * An index of what each handler is owed, derived from the events' state. A first attempt gets a row only if it has
- * to wait: rows for each would add 12 to the 20 that a login writes. Until then its slot is in memory, and after a
+ * to wait: rows for each would nearly double what a login writes. Until then its slot is in memory, and after a
  * restart it is derived again from the events past a stored mark.
  */
 export class Schedule {

@@ -28,6 +28,7 @@ const VERSION_1 = `CREATE TABLE records (kind TEXT NOT NULL, name TEXT NOT NULL,
 /** `calls` takes over from `idempotency`, which is read until its last record has expired. */
 const VERSION_2 = `${PEOPLE_SCHEMA}
   ALTER TABLE events ADD COLUMN flags INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE events ADD COLUMN followers TEXT;
   CREATE TABLE calls (
     period INTEGER NOT NULL, key BLOB NOT NULL, packed BLOB NOT NULL, names TEXT NOT NULL,
     PRIMARY KEY (period, key)) WITHOUT ROWID;
