@@ -6,7 +6,7 @@ import { archivesOf } from "../archive/placement.ts";
 import { catchUp } from "../archive/write.ts";
 import type { AppInstance } from "../instance.ts";
 import { Records, type Storage } from "../storage/storage.ts";
-import { dropLink, linksAfter, renewLink } from "./links.ts";
+import { dropLink, linksAfter, namesIn, renewLink } from "./links.ts";
 
 const STEP_LINKS = 300;
 const START: Link = ["", ""];
@@ -50,10 +50,10 @@ export async function expireLinks(instance: AppInstance): Promise<void> {
   const old = links.filter(({ seenAt }) => seenAt < keptSince);
   // An event on its way to D1 may count on one of these.
   if (old.length > 0 && !(await catchUp(instance))) return;
-  const seen = await lastSeen(instance, [...new Set(old.flatMap(({ owner, name }) => [owner, name]))]);
+  const seen = await lastSeen(instance, [...new Set(old.flatMap((link) => [link.owner, ...namesIn(link)]))]);
   instance.write((state) => {
     for (const link of old) {
-      const seenAt = Math.max(seen.get(link.owner) ?? 0, seen.get(link.name) ?? 0);
+      const seenAt = Math.max(...[link.owner, ...namesIn(link)].map((name) => seen.get(name) ?? 0));
       if (seenAt === 0) dropLink(state.storage, link);
       else if (seenAt > link.seenAt) renewLink(state.storage, { ...link, seenAt });
     }

@@ -13,23 +13,38 @@ const MAX_NAMES = 1000;
 export interface LinkRow {
   owner: string;
   name: string;
+  /** A second name. Most users come with an address and an identity, and one row for both is cheaper. */
+  also: string | null;
   /** When the newest event that is known to bear it out was accepted. */
   seenAt: number;
 }
 
-/** Writes no row for a link that is known. */
+/** Writes no row for a link that is known. The links must be distinct. */
 export function addLinks(storage: Storage, links: readonly Link[], now: number): void {
-  const query = "INSERT OR IGNORE INTO links VALUES (?, ?, ?)";
-  for (const [owner, name] of links) storage.run(query, owner, name, now);
+  for (const [owner, own] of Map.groupBy(links, ([owner]) => owner)) {
+    const known = `SELECT 1 FROM links WHERE owner = ?1 AND name = ?2
+      UNION ALL SELECT 1 FROM links INDEXED BY links_also WHERE also = ?2 AND owner = ?1`;
+    const names = own.map(([, name]) => name).filter((name) => storage.all(known, owner, name).length === 0);
+    while (names.length > 0) {
+      const [name, also = null] = names.splice(0, 2) as [string, string?];
+      storage.run("INSERT INTO links VALUES (?, ?, ?, ?)", owner, name, also, now);
+    }
+  }
+}
+
+export function namesIn({ name, also }: Pick<LinkRow, "name" | "also">): string[] {
+  return also === null ? [name] : [name, also];
 }
 
 export function namesOf(storage: Storage, owner: string): string[] {
-  const query = `SELECT name FROM links WHERE owner = ? LIMIT ${MAX_NAMES}`;
-  return storage.all<{ name: string }>(query, owner).map(({ name }) => name);
+  return storage
+    .all<LinkRow>(`SELECT name, also FROM links WHERE owner = ? LIMIT ${MAX_NAMES}`, owner)
+    .flatMap(namesIn);
 }
 
 export function ownersOf(storage: Storage, names: readonly string[]): string[] {
-  const query = `SELECT owner FROM links WHERE name = ? LIMIT ${MAX_OWNERS}`;
+  const query = `SELECT owner FROM links WHERE name = ?1
+    UNION ALL SELECT owner FROM links WHERE also = ?1 LIMIT ${MAX_OWNERS}`;
   return [...new Set(names.flatMap((name) => storage.all<{ owner: string }>(query, name).map(({ owner }) => owner)))];
 }
 
@@ -38,7 +53,8 @@ export function dropOwners(storage: Storage, owners: readonly string[]): void {
 }
 
 export function linksAfter(storage: Storage, [owner, name]: Link, limit: number): LinkRow[] {
-  const query = "SELECT owner, name, seen_at AS seenAt FROM links WHERE (owner, name) > (?, ?) ORDER BY 1, 2 LIMIT ?";
+  const query = `SELECT owner, name, also, seen_at AS seenAt FROM links
+    WHERE (owner, name) > (?, ?) ORDER BY 1, 2 LIMIT ?`;
   return storage.all(query, owner, name, limit);
 }
 

@@ -132,7 +132,7 @@ describe("the search by address", () => {
       expect(await app.seqs("email=kim@shop.example")).toHaveLength(written.length + 1);
       written.push(rows);
     }
-    expect(written).toEqual([4, 4, 4]);
+    expect(written).toEqual([3, 3, 3]);
   });
 
   it("forgets a person once their last event is purged", async () => {
@@ -149,7 +149,7 @@ describe("the search by address", () => {
     await eventually(async () => (await app.list()).length === 1);
     await advance(DAY_MS);
     await runCron();
-    await eventually(async () => (await inObject(app, "SELECT 1 FROM links")).length === 2);
+    await eventually(async () => (await inObject(app, "SELECT 1 FROM links")).length === 1);
     expect(await app.seqs("email=kim@shop.example")).toEqual([seq]);
   });
 
