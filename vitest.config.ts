@@ -1,6 +1,7 @@
 import { availableParallelism } from "node:os";
 import { cloudflareTest, readD1Migrations } from "@cloudflare/vitest-pool-workers";
 import { defineConfig } from "vitest/config";
+import { bundleService } from "./test/support/bundle-service.ts";
 
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 process.env.WRANGLER_SEND_METRICS = "false";
@@ -18,10 +19,13 @@ export default defineConfig({
   test: {
     // Tests mostly wait, so even two cores are better used by two workers than by the default of one.
     maxWorkers: Math.max(2, availableParallelism() - 1),
+    // An alarm or a courier may start just as a file's runner closes, and then cannot load the Worker.
+    onUnhandledError: (error) => error.name !== "EnvironmentTeardownError",
     globalSetup: ["test/support/receiver-server.ts"],
     projects: [
       {
         plugins: [
+          bundleService,
           cloudflareTest({
             main: "test/support/worker.ts",
             wrangler: { configPath: "wrangler.toml" },

@@ -170,8 +170,8 @@ class Simulation {
     this.at(request.endedAt, () => {
       courier.running--;
       if (dies) return;
-      courier.ended.push(request);
-      return this.#visit(courier);
+      // Requests that end together share a check-in.
+      if (courier.ended.push(request) === 1) this.at(this.now, () => courier.ended.length > 0 && this.#visit(courier));
     });
   }
 
