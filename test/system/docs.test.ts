@@ -10,7 +10,7 @@ import { basename, join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { write } from "../support/installed.ts";
 import { blocksOf, snippetsOf } from "./docs/support/markdown.ts";
-import { ENV_TYPES, openStage } from "./docs/support/stage.ts";
+import { ENV_TYPES, openStage, WEBHOOK_SECRET } from "./docs/support/stage.ts";
 
 const root = join(import.meta.dirname, "../..");
 const paths = ["README.md", ...readdirSync(join(root, "docs")).map((name) => `docs/${name}`)];
@@ -49,7 +49,10 @@ beforeAll(() => {
   ).compilerOptions;
   write(project, {
     "package.json": { type: "module" },
-    "tsconfig.json": { compilerOptions, include: ["pages"] },
+    "tsconfig.json": {
+      compilerOptions: { ...compilerOptions, types: ["node", ...compilerOptions.types] },
+      include: ["pages"],
+    },
     "pages/env.d.ts": ENV_TYPES,
   });
   for (const { name, markdown } of pages) {
@@ -81,7 +84,14 @@ for (const { path, name, markdown, scenarios } of pages) {
     expect(snippets.map(({ file }) => file).sort()).toEqual(Object.keys(scenarios).sort());
   });
 
-  for (const snippet of snippets.filter(({ file }) => file in scenarios)) {
+  for (const { file } of snippets.filter(({ file }) => scenarios[file]?.assertsOnNode)) {
+    test(`${path}: ${file} passes`, () => {
+      const options = { cwd: join(project, "pages", name), env: { WEBHOOK_SECRET }, encoding: "utf8" };
+      expect(spawnSync(process.execPath, [file], options)).toMatchObject({ status: 0, stderr: "" });
+    });
+  }
+
+  for (const snippet of snippets.filter(({ file }) => scenarios[file]?.run)) {
     test(`${path}: ${snippet.file} runs`, { timeout: 180_000 }, async ({ onTestFinished }) => {
       const scenario = scenarios[snippet.file];
       const stage = await openStage(project, name, snippet, scenario, onTestFinished);

@@ -1,23 +1,15 @@
-import { getMigrations } from "better-auth/db/migration";
+import { jwt } from "better-auth/plugins";
 import { expect } from "vitest";
-import { checkCron, TRIAL } from "./support/sign-up.ts";
-
-const BASE = "/api/auth";
-const flags = ["nodejs_compat"];
-const account = (name) => ({ name, email: `${name}@shop.test`, password: "correct horse battery" });
-
-/** better-auth's own tables, and then the page's migration. */
-async function migrate({ DB, sql, sqlOf }) {
-  await (await getMigrations({ database: DB })).runMigrations();
-  await sql(sqlOf("better-auth")[0]);
-}
+import { eventually } from "../../support/wait.ts";
+import { account, BASE, flags, migrate } from "./support/better-auth.ts";
+import { TRIAL } from "./support/sign-up.ts";
 
 export default {
   "auth.ts": {
     flags,
     async run(stage) {
       const { handler, request, sql } = stage;
-      await migrate(stage);
+      await migrate(stage, { outbox: true }, jwt());
       const mails = ["EmailVerificationRequested", "PasswordResetRequested", "MagicLinkRequested"];
       const hook = await handler(["before_user_create", "after_user_create", ...mails], TRIAL);
       const { email } = account("ada");
@@ -52,20 +44,21 @@ export default {
         status: 403,
         body: { message: "Closed." },
       });
-    },
-  },
 
-  "outbox.ts": {
-    flags,
-    async run(stage) {
-      await migrate(stage);
-      await stage.sql(stage.sqlOf("calling")[0]);
-      const hook = await stage.handler(["after_user_create"]);
-      const signUp = async (name) => (await stage.request(`${BASE}/sign-up/email`, account(name))).body.user.id;
+      await stage.api("DELETE", "/handlers/test?force=true");
+      const claims = await handler(["before_token_create"]);
+      const { cookie } = await request(`${BASE}/sign-in/email`, account("ada"));
+      expect((await request(`${BASE}/token`, undefined, cookie)).status).toBe(200);
+      expect(claims.received).toMatchObject([{ payload: { claims: { email } } }]);
 
-      const id = await signUp("ada");
-      expect((await hook.got("after_user_create")).payload.user.id).toBe(id);
-      await checkCron(stage, hook, () => signUp("grace"));
+      // Without the app the service takes nothing, so the mail waits for the cron.
+      await stage.api("DELETE", "?force=true");
+      await request(`${BASE}/request-password-reset`, { email });
+      expect(await sql("SELECT id FROM authhooksOutbox")).not.toEqual([]);
+      await stage.api("PUT", "", {});
+      const late = await handler(["PasswordResetRequested"]);
+      await stage.cron();
+      await eventually(() => late.received.some(({ payload }) => payload.email === email));
     },
   },
 };

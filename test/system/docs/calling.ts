@@ -12,6 +12,8 @@ export default {
     },
   },
 
+  "signup.test.ts": { assertsOnNode: true },
+
   "relay.ts": {
     driver: `
       import { createClient } from "authhooks/client";

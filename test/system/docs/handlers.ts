@@ -4,15 +4,20 @@ import { creation } from "./support/sign-up.ts";
 
 export default {
   "handler.ts": {
+    flags: ["nodejs_compat"],
     async run({ subscribe, api, request }) {
-      await subscribe(["before_user_create"]);
-      const denied = await api("POST", "/before", creation({ country: "AQ" }));
-      expect(denied.body.error.info.reasons).toEqual([{ reason: "We do not ship there.", data: { country: "AQ" } }]);
-      const allowed = await api("POST", "/before", creation({ country: "NO" }));
+      await subscribe(["before_user_create", "before_token_create"]);
+      const denied = await api("POST", "/before", creation({ email: "eve@blocked.example" }));
+      expect(denied.body.error.info.reasons).toEqual([{ reason: "Use another address." }]);
+      const allowed = await api("POST", "/before", creation({ metadata: { country: "NO" } }));
       expect(allowed.body.mutations).toEqual({ metadata: { country: "NO", plan: "trial" } });
+      const token = { type: "before_token_create", payload: { user: { id: "u1" }, claims: { sub: "u1" } } };
+      expect((await api("POST", "/before", token)).body.payload.claims).toEqual({ sub: "u1", plan: "trial" });
       expect((await request("/hook", creation({}))).status).toBe(401);
     },
   },
+
+  "handler.test.ts": { assertsOnNode: true },
 
   "mirror.ts": {
     async run({ subscribe, api, sql, request }) {
@@ -21,7 +26,7 @@ export default {
       const attempted = (id, count) =>
         eventually(
           async () =>
-            (await api("GET", `/events/${id}`)).body.attempts.filter(({ status_code }) => status_code === 200).length >=
+            (await api("GET", `/events/${id}`)).body.attempts.filter(({ status_code }) => status_code === 204).length >=
             count,
         );
       const events = ["Ada", "Grace"].map((name) => ({ type: "user_sync", payload: { user: { id: "u1", name } } }));

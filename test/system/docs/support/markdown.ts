@@ -16,7 +16,7 @@ export function snippetsOf(markdown) {
   return blocksOf(markdown)
     .filter(({ language }) => SCRIPT.test(language))
     .map(({ title, code, line }) => ({
-      file: /^[\w-]+\.ts$/.test(title) ? title : `unnamed-block-at-line-${line}`,
+      file: /^[\w.-]+\.ts$/.test(title) ? title : `unnamed-block-at-line-${line}`,
       code,
     }));
 }

@@ -3,8 +3,8 @@ import { eventually } from "../../../support/wait.ts";
 
 export const TRIAL = { metadata: { plan: "trial" } };
 
-export function creation(metadata) {
-  return { type: "before_user_create", payload: { user: { id: "u1", metadata }, identities: [] } };
+export function creation(fields) {
+  return { type: "before_user_create", payload: { user: { id: "u1", ...fields }, identities: [] } };
 }
 
 /** For a block that signs users up at POST /signup: a mutation is saved and reported, and a denial saves nothing. */

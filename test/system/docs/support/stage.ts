@@ -2,7 +2,8 @@
  * Where a block runs: as a Worker of its own, bound to the service, with the app "shop" and an empty D1 database.
  *
  * A scenario is `{run(stage)}`, with any of `driver` (the source of a Worker that imports a block which is none),
- * `flags` (compatibility flags) and `isService` (the block is the service's own Worker).
+ * `flags` (compatibility flags) and `isService` (the block is the service's own Worker). A block that is a
+ * test itself has `assertsOnNode` instead.
  */
 import { once } from "node:events";
 import { createServer } from "node:http";
@@ -13,7 +14,7 @@ import { ADMIN_TOKEN, KEY_OF_32_BYTES, startInstalledService, write } from "../.
 import { eventually } from "../../../support/wait.ts";
 
 export const SHOP = "https://shop.test";
-const WEBHOOK_SECRET = `whsec_${KEY_OF_32_BYTES}`;
+export const WEBHOOK_SECRET = `whsec_${KEY_OF_32_BYTES}`;
 
 /** As `wrangler types` would declare the bindings below. */
 export const ENV_TYPES = `declare namespace Cloudflare {
@@ -67,7 +68,7 @@ export async function openStage(project, page, { file, code }, { driver, flags, 
   async function api(method, path, body) {
     const headers = { authorization: `Bearer ${ADMIN_TOKEN}` };
     const response = await fetch(`${url}/v1/apps/shop${path}`, { method, headers, body: body && JSON.stringify(body) });
-    return { status: response.status, body: await response.json() };
+    return { status: response.status, body: response.status === 204 ? undefined : await response.json() };
   }
 
   async function addHandler(id, events, answer) {
@@ -88,13 +89,14 @@ export async function openStage(project, page, { file, code }, { driver, flags, 
     sql: async (statement) => (await DB.prepare(statement).all()).results,
 
     /** A request to the block: a GET, or with a body a POST. */
-    async request(path, body) {
-      const headers = { origin: SHOP, "content-type": "application/json" };
+    async request(path, body, cookie = "") {
+      const headers = { cookie, origin: SHOP, "content-type": "application/json" };
       const response = await call(path, { method: body ? "POST" : "GET", headers, body: body && JSON.stringify(body) });
       const text = await response.text();
       return {
         status: response.status,
         location: response.headers.get("location"),
+        cookie: response.headers.get("set-cookie")?.split(";")[0],
         body: /^[[{]/.test(text) ? JSON.parse(text) : text,
       };
     },
