@@ -2,7 +2,9 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { createApi } from "../../src/api/index.ts";
+import { settingsToForm } from "../../src/dashboard/apps/settings-values.ts";
 import { createDashboard } from "../../src/dashboard/index.ts";
+import { databaseNames } from "../../src/platform/env.ts";
 import { advance } from "../support/platform/clock.ts";
 import { intercept } from "../support/platform/intercept.ts";
 import { deny, receiver } from "../support/receiver.ts";
@@ -21,7 +23,12 @@ async function open(path, { cookie = "", form, origin = ORIGIN, bindings = env }
   });
   const response = await worker.fetch(request, bindings, { waitUntil() {} });
   const { status, headers } = response;
-  return { status, headers, location: headers.get("location"), text: await response.text() };
+  return {
+    status,
+    headers,
+    location: headers.get("location"),
+    text: new TextDecoder().decode(await response.arrayBuffer()),
+  };
 }
 
 async function signIn(token = env.ADMIN_TOKEN, bindings = env) {
@@ -229,6 +236,19 @@ test("with D1 down, the overview and a handler's page still show health, and a h
   }
   await open(`${page}/handlers/crm/resume`, { cookie, form: {} });
   expect((await app.api("GET", "/handlers/crm")).body.enabled).toBe(true);
+});
+
+test("the settings move an app to another database, and show where its events are", async () => {
+  const { app, page } = await furnish();
+  const [, other] = databaseNames(env);
+  const [cookie, before] = [await signIn(), (await app.api("GET", "")).body];
+  const form = settingsToForm({ ...before, database: other, spare_databases: ["DB"] });
+  expect((await open(`${page}/settings`, { cookie, form })).status).toBe(303);
+  expect((await app.api("GET", "")).body).toEqual({ ...before, database: other, spare_databases: ["DB"], version: 2 });
+  const { seq } = await app.publish();
+  await eventually(async () => (await app.list()).length === 2);
+  const { text } = await open(`${page}/settings`, { cookie });
+  expect(text).toMatch(new RegExp(`>DB</td><td>#\\d+ to #\\d+<.*>${other}</td><td>#\\d+ to #${seq}<`));
 });
 
 test("a session ends with its key, with a new ADMIN_TOKEN, and after 12 hours", async () => {
