@@ -39,5 +39,3 @@ export function rangeAround(seqs: readonly number[], range?: SeqRange): SeqRange
   const all = range ? [...seqs, range.first, range.last] : seqs;
   return { first: Math.min(...all), last: Math.max(...all) };
 }
-
-export type { ArchiveAddress } from "./archives.ts";

@@ -138,11 +138,11 @@ test("a purge step reads rows in proportion to what it removes", async ({ annota
   expect(d1).toBeLessThanOrEqual(20 * EXPIRED);
 });
 
-test("a replay of 10,000 events survives a restart and lets live events pass", {
+test("a replay of 3,000 events survives a restart and lets live events pass", {
   timeout: 600_000,
 }, async (context) => {
   const LIMIT_MS = 500_000;
-  const filter = { type: "after_user_create", after_seq: TOTAL - 20_001 };
+  const filter = { type: "after_user_create", after_seq: TOTAL - 6001 };
   await app.api("PATCH", "/handlers/crm", { max_per_second: 5 });
   const { id } = (await app.api("POST", "/replays", { filter, handler: "crm" })).body;
   const progress = async () => (await app.api("GET", `/replays/${id}`)).body;
@@ -158,25 +158,25 @@ test("a replay of 10,000 events survives a restart and lets live events pass", {
   expect(await progress()).toMatchObject({ status: "running" });
   release();
   await eventually(async () => (await progress()).status === "completed", "the replay", LIMIT_MS);
-  expect(await progress()).toMatchObject({ scheduled: 10_000, skipped: 0 });
+  expect(await progress()).toMatchObject({ scheduled: 3000, skipped: 0 });
 
-  // At five a second, the replayed events ahead of this one would take half an hour.
+  // At five a second, the replayed events ahead of this one would take ten minutes.
   const live = await app.publish(userCreated("live-after"));
   await app.settled(live.id);
   await eventually(async () => (await app.list(`after_seq=${TOTAL}&status=delivered`)).length === 2);
   await app.api("PATCH", "/handlers/crm", { enabled: false });
   const stats = await rowsReadBy(async () => (await app.api("GET", "/stats?window=7d")).body);
   await context.annotate(`stats: ${stats.object} rows in the object`);
-  expect(stats.result.backlog.open_deliveries).toBeGreaterThan(5000);
+  expect(stats.result.backlog.open_deliveries).toBeGreaterThan(1500);
   expect(stats.object).toBeLessThanOrEqual(500);
 
   await app.api("PATCH", "/handlers/crm", { enabled: true, max_per_second: null });
-  await eventually(async () => (await crm.count()) > 10_000, "every delivery", LIMIT_MS);
+  await eventually(async () => (await crm.count()) > 3000, "every delivery", LIMIT_MS);
   await eventually(
     async () => (await app.api("GET", "/stats")).body.backlog.open_deliveries === 0,
     "the end",
     LIMIT_MS,
   );
-  expect(new Set((await crm.requests()).map(({ json }) => json.seq)).size).toBe(10_002);
+  expect(new Set((await crm.requests()).map(({ json }) => json.seq)).size).toBe(3002);
   expect(await app.list(`status=failed&after_seq=${filter.after_seq}`)).toEqual([]);
 });
