@@ -4,6 +4,7 @@ import { cpSync, existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { ADMIN_TOKEN, startInstalledService, write } from "../support/installed.ts";
+import { followGettingStarted } from "../system/docs/support/terminals.ts";
 import { createHostingProject, startHostedService } from "./hosting.ts";
 import { hostEnv, root, run, runTool, scratch, step } from "./shell.ts";
 
@@ -153,7 +154,11 @@ async function checkInstall(source, spec, peers) {
 const [only] = process.argv.slice(2);
 
 try {
-  if (only !== "git") await checkInstall("tarball", await pack(), ["better-auth"]);
+  if (only !== "git") {
+    const tarball = await pack();
+    await checkInstall("tarball", tarball, ["better-auth"]);
+    await step("the commands of docs/getting-started.md", () => followGettingStarted(tarball));
+  }
   if (only !== "tarball") await checkInstall("git", await commitToNewRepository(), []);
 } finally {
   rmSync(scratch, { recursive: true, force: true });
