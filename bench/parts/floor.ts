@@ -1,5 +1,4 @@
 /** The service's own overhead: against a sender that stores nothing, with a handler that answers at once. */
-import { setTimeout as sleep } from "node:timers/promises";
 import { type Effort, type Figures, interleave, median, note } from "../figures.ts";
 import { Rig, type Setup, subscribe } from "../rig/rig.ts";
 import type { Contender } from "../workers/protocol.ts";
@@ -24,9 +23,7 @@ async function measure(rig: Rig, { rounds }: Effort): Promise<Figures> {
 
   const burst = async (contender: Contender): Promise<number> => {
     const perSecond = await rig.afterPerSecond(contender, app, BURST_EVENTS, [handler]);
-    // A list first writes what waits for D1, which would otherwise fall into the next round.
-    await rig.api("GET", `/v1/apps/${app}/events?limit=1&order=desc`);
-    await sleep(300);
+    await rig.settle(app);
     return perSecond;
   };
   // With the round that `interleave` discards, enough for V8 to have compiled the hot paths.

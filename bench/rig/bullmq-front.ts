@@ -38,6 +38,11 @@ const worker = new Worker<{ id: string }>(
 await Promise.all([queue.waitUntilReady(), worker.waitUntilReady()]);
 
 const server = createServer(async (incoming, response) => {
+  if (incoming.method === "PATCH") {
+    const { enabled } = (await json(incoming)) as { enabled: boolean };
+    await (enabled ? queue.resume() : queue.pause());
+    return void response.end();
+  }
   const { app, events } = (await json(incoming)) as { app: string; events: object[] };
   for (const event of events) {
     const data = { version: 1, id: randomUUID(), ...event, context: { timestamp: Math.floor(Date.now() / 1000) } };

@@ -40,6 +40,19 @@ export class Handler {
   }
 }
 
+/** The rate from the start of `begin` until each handler has answered that many events. */
+export async function deliveriesPerSecond(
+  handlers: Handler[],
+  events: number,
+  begin: () => Promise<unknown>,
+): Promise<number> {
+  for (const { arrivals } of handlers) arrivals.clear();
+  const startedAt = performance.now();
+  await begin();
+  const endedAt = Math.max(...(await Promise.all(handlers.map((handler) => handler.received(events)))));
+  return (events * handlers.length * 1000) / (endedAt - startedAt);
+}
+
 export class Receiver {
   url = "";
   readonly #handlers = new Map<string, Handler>();

@@ -1,12 +1,14 @@
 /** One local workerd with the service, the floor and the driver, and its state on disk. */
 import { mkdtempSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Contender, Load, Phase, SingleCall } from "../workers/protocol.ts";
-import type { Handler, Receiver } from "./receiver.ts";
+import { deliveriesPerSecond, type Handler, type Receiver } from "./receiver.ts";
 import { migrate, migrationFiles, type Runtime, startRuntime, worker } from "./runtime.ts";
 
 export const BENCH_CONFIG = "bench/workers/wrangler.toml";
 const CALLERS = 32;
+const SETTLE_MS = 300;
 const TOKEN = "benchmark";
 
 export interface Setup {
@@ -97,6 +99,12 @@ export class Rig {
     await this.api("PUT", `/v1/apps/${id}`, { ...settings, handlers });
   }
 
+  /** Has the app write what waits for D1, as a list does, so that one round's work does not fall into the next. */
+  async settle(app: string): Promise<void> {
+    await sleep(SETTLE_MS);
+    await this.api("GET", `/v1/apps/${app}/events?limit=1&order=desc`);
+  }
+
   async #drive(work: Load | SingleCall): Promise<Answer> {
     const answer = await this.#request<Answer>("driver", "POST", "/", work);
     if (!answer.ok) throw new Error(`A call was refused: ${JSON.stringify(answer)}`);
@@ -107,13 +115,14 @@ export class Rig {
     return this.#drive({ phase, call });
   }
 
-  /** Sends `after_user_create` events, and gives their rate from the first call to the last answer of `handlers`. */
-  async afterPerSecond(contender: Contender, app: string, calls: number, handlers: Handler[]): Promise<number> {
-    for (const { arrivals } of handlers) arrivals.clear();
-    const startedAt = performance.now();
-    await this.#drive({ contender, phase: "after", app, calls, callers: CALLERS });
-    const endedAt = Math.max(...(await Promise.all(handlers.map((handler) => handler.received(calls)))));
-    return (calls * handlers.length * 1000) / (endedAt - startedAt);
+  /** Sends `after_user_create` events, one a call. */
+  publish(contender: Contender, app: string, calls: number): Promise<unknown> {
+    return this.#drive({ contender, phase: "after", app, calls, callers: CALLERS });
+  }
+
+  /** From the first call to the last answer. */
+  afterPerSecond(contender: Contender, app: string, calls: number, handlers: Handler[]): Promise<number> {
+    return deliveriesPerSecond(handlers, calls, () => this.publish(contender, app, calls));
   }
 
   /** The latency of each `before_user_create` call of one caller: the gaps between its requests at the handler. */
