@@ -1,6 +1,7 @@
 /** Kills the service under load, again and again, and checks that nothing it acknowledged is lost. */
 import assert from "node:assert/strict";
 import { eventually, sleep } from "../support/wait.ts";
+import { databasesUsed, LEAST_DATABASES, liftLimitIfFull, moveBegins, SPARE_DATABASES } from "./databases.ts";
 import { putApp, seededRandom, startHandlers, userCreated } from "./tools.ts";
 
 const APP = "/v1/apps/chaos";
@@ -128,17 +129,24 @@ export async function runKills(server, { seed, events, kills }) {
     ],
     after: { timeout_seconds: TIMEOUT_SECONDS },
     retry: { initial_seconds: 0.2, max_seconds: 2, scope: "failed" },
+    spare_databases: SPARE_DATABASES,
   });
 
   const load = { running: true, quiet: false, unanswered: 0 };
   const callers = Array.from({ length: CALLERS }, (_, n) => call(server, witness, seededRandom(seed + 2 + n), load));
   const marks = [...Array.from({ length: kills - 1 }, () => random() * events).sort((a, b) => a - b), events];
   let resumeMs = 0;
+  let killsAtMoves = 0;
   for (const [index, mark] of marks.entries()) {
     load.quiet = false;
-    await eventually(() => witness.acknowledged.size >= mark, "events were accepted", PATIENCE_MS);
-    await sleep(random() * 1500);
-    if (index === kills - 1 || (index + 1) % QUIET_EVERY === 0) {
+    const isQuiet = index === kills - 1 || (index + 1) % QUIET_EVERY === 0;
+    const delayMs = random() * 1500;
+    if (!isQuiet && index % 2 === 0 && (await moveBegins(server, APP))) killsAtMoves++;
+    else {
+      await eventually(() => witness.acknowledged.size >= mark, "events were accepted", PATIENCE_MS);
+      await sleep(delayMs);
+    }
+    if (isQuiet) {
       witness.holding = true;
       await eventually(() => [...witness.handlers.values()].some(({ held }) => held.size > 0), "a request in flight");
       load.quiet = true;
@@ -155,8 +163,10 @@ export async function runKills(server, { seed, events, kills }) {
 
   await eventually(() => witness.missing === 0, "every event arrived", PATIENCE_MS).catch(() => {});
   const listed = await eventually(async () => {
+    await liftLimitIfFull(server);
     const all = await listAll(server);
-    return (witness.missing > 0 || all.every(({ status }) => status === "delivered")) && all;
+    const whole = all.length >= witness.acknowledged.size && all.every(({ status }) => status === "delivered");
+    return (witness.missing > 0 || whole) && all;
   }, "every event is listed as delivered");
   close();
 
@@ -164,6 +174,8 @@ export async function runKills(server, { seed, events, kills }) {
   const figures = {
     seed,
     kills,
+    kills_at_moves: killsAtMoves,
+    databases: await databasesUsed(server, APP),
     acknowledged: witness.acknowledged.size,
     deliveries: witness.acknowledged.size * witness.handlers.size,
     lost: witness.missing,
@@ -175,5 +187,6 @@ export async function runKills(server, { seed, events, kills }) {
   assert.deepEqual([...new Set(witness.problems)], []);
   assert.deepEqual([figures.lost, figures.unlisted], [0, 0], "acknowledged events were lost");
   assert.ok(listed.length <= figures.acknowledged + load.unanswered, "a repeated call was stored twice");
+  assert.ok(killsAtMoves > 0 && figures.databases >= LEAST_DATABASES, "too few moves between databases");
   assert.ok(resumeMs <= RESUME_LIMIT_MS, `work resumed only after ${resumeMs} ms`);
 }

@@ -15,13 +15,15 @@ export class DevServer {
   /** Unset while the service is down. */
   origin;
   output = "";
+  /** Further variables, from the next start on. */
+  variables = {};
   #directory;
   #child;
 
   /** Bundles once into a temporary directory, so that a restart is quick and the checkout is left alone. */
-  static async create() {
+  static async create(spareDatabases = []) {
     const server = new DevServer();
-    await server.#prepare();
+    await server.#prepare(spareDatabases);
     return server;
   }
 
@@ -35,25 +37,28 @@ export class DevServer {
     return { cwd: this.#directory, env: { ...process.env, ...quiet, ...paths, NO_COLOR: "1", CI: "true" } };
   }
 
-  async #prepare() {
+  async #prepare(spareDatabases) {
     const directory = await mkdtemp(join(tmpdir(), "authhooks-"));
     this.#directory = directory;
     const wrangler = (args, cwd) =>
       promisify(execFile)(process.execPath, [WRANGLER, ...args], { ...this.#options, cwd });
-    const config = await readFile(join(ROOT, "wrangler.toml"), "utf8");
+    const spares = spareDatabases.map((name) => `[[d1_databases]]\nbinding = "${name}"\ndatabase_name = "${name}"\n`);
+    const config = [await readFile(join(ROOT, "wrangler.toml"), "utf8"), ...spares].join("\n");
     await writeFile(join(directory, "wrangler.toml"), config.replace(/^main = .*/m, 'main = "bundle/index.js"'));
     await cp(join(ROOT, "migrations"), join(directory, "migrations"), { recursive: true });
     const key = randomBytes(32).toString("base64");
     const variables = `ADMIN_TOKEN=${this.token}\nENCRYPTION_KEY=${key}\nALLOW_LOOPBACK_HANDLERS=true\n`;
     await writeFile(join(directory, ".dev.vars"), variables);
-    await Promise.all([
-      wrangler(["deploy", "--dry-run", "--outdir", join(directory, "bundle")], ROOT),
-      wrangler(["d1", "migrations", "apply", "DB", "--local"], directory),
-    ]);
+    const migrate = async () => {
+      for (const name of ["DB", ...spareDatabases])
+        await wrangler(["d1", "migrations", "apply", name, "--local"], directory);
+    };
+    await Promise.all([wrangler(["deploy", "--dry-run", "--outdir", join(directory, "bundle")], ROOT), migrate()]);
   }
 
   async start() {
     const args = [WRANGLER, "dev", "--no-bundle", "--ip", "127.0.0.1", "--port", "0", "--inspector-port", "0"];
+    for (const [name, value] of Object.entries(this.variables)) args.push("--var", `${name}:${value}`);
     const child = spawn(process.execPath, args, {
       ...this.#options,
       detached: true,
