@@ -5,6 +5,7 @@ export interface Effort {
   rounds: number;
   /** About how long one round lasts. */
   roundSeconds: number;
+  /** They share one visit of the cron, as 100 that come 3 s apart really do. Fewer overstate the cost a little. */
   logins: number;
 }
 

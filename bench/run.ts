@@ -27,7 +27,7 @@ const PARTS: Record<string, (setup: Setup, effort: Effort) => Promise<Figures>> 
 const { quick, json, only } = parseArgs({
   options: { quick: { type: "boolean" }, json: { type: "boolean" }, only: { type: "string" } },
 }).values;
-const effort: Effort = quick ? { rounds: 3, roundSeconds: 4, logins: 18 } : { rounds: 5, roundSeconds: 6, logins: 40 };
+const effort: Effort = quick ? { rounds: 3, roundSeconds: 4, logins: 18 } : { rounds: 5, roundSeconds: 6, logins: 100 };
 const chosen = only?.split(",") ?? Object.keys(PARTS).filter((name) => !quick || name !== "sustained");
 if (!chosen.every((name) => Object.hasOwn(PARTS, name))) {
   note(`--only takes some of: ${Object.keys(PARTS).join(", ")}`);
@@ -58,8 +58,7 @@ async function run(...names: string[]): Promise<void> {
 
 await run("backlog", "floor");
 // The cost is counted, not timed, and its logins are seconds apart, so it shares the machine.
-await Promise.all([run("cost"), run("caps", "isolation")]);
-await run("sustained");
+await Promise.all([run("cost"), run("caps", "isolation", "sustained")]);
 receiver.close();
 
 console.log(json ? JSON.stringify(figures) : report(figures));
