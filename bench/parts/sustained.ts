@@ -14,6 +14,7 @@ const SPARES = [2, 3, 4, 5, 6, 7, 8, 9, 10].map((number) => `DB_${number}`);
 const LEAST_DATABASES = 4;
 /** A heap snapshot stops the isolate, so the calls around one are not timed. */
 const SNAPSHOT_RECOVERY_MS = 2000;
+const ARCHIVED_AFTER_MS = 7000;
 const app = "sustained";
 
 interface Stats {
@@ -92,6 +93,7 @@ async function measure(rig: Rig): Promise<Figures> {
   const [logins, minutes] = await Promise.all([atLoginRate(MINUTES * MINUTE_SECONDS, logIn), watchMinutes(rig, stats)]);
   const events = logins.length * EVENTS_PER_LOGIN;
   const endedAt = Math.max(...(await Promise.all(handlers.map((handler) => handler.received(events)))));
+  await sleep(ARCHIVED_AFTER_MS);
   const listed = await countListed(rig);
   if (listed !== events) throw new Error(`${listed} of ${events} events are listed`);
   const { storage } = await stats();
