@@ -22,9 +22,8 @@ const MAX_SHARING_DELIVERIES = 8;
 const COLUMNS = `seq, id, type, accepted_at AS acceptedAt, subject_id AS subjectId, actor_id AS actorId,
   ordering_key AS orderingKey, revision, flags, deliveries, followers`;
 
-/** A condition for the rows that may hold the events of a JSON list of `seq`. */
-export const ROWS_HOLDING = `WHERE seq IN (
-  SELECT (SELECT max(seq) FROM events WHERE seq BETWEEN value - ${MAX_EVENTS_IN_ROW - 1} AND value) FROM json_each(?))`;
+/** A condition for the one row that may hold the event with a given `seq`. */
+export const ROW_HOLDING = `WHERE seq BETWEEN ?1 - ${MAX_EVENTS_IN_ROW - 1} AND ?1 ORDER BY seq DESC LIMIT 1`;
 
 function lengthOf({ payload, context, sealed }: Content): number {
   return payload.length + context.length + (sealed?.length ?? 0);

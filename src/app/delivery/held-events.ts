@@ -5,7 +5,7 @@ import {
   canShareRow,
   type HeldEvent,
   MAX_EVENTS_IN_ROW,
-  ROWS_HOLDING,
+  ROW_HOLDING,
   readRows,
   readStateRows,
   writeRow,
@@ -52,9 +52,19 @@ export class HeldEvents {
     else this.#open([event]);
   }
 
-  #rowsHolding<Event>(read: (...query: Parameters<typeof readRows>) => Event[][], seqs: readonly number[]): Event[][] {
+  /** In `seq` order. A query for each row is quicker than one for all, which would build a temporary table. */
+  #rowsHolding<Event extends { seq: number }>(
+    read: (...query: Parameters<typeof readRows>) => Event[][],
+    seqs: readonly number[],
+  ): Event[][] {
     this.#closeRow();
-    return seqs.length > 0 ? read(this.#storage, `${ROWS_HOLDING} ORDER BY seq`, JSON.stringify(seqs)) : [];
+    const rows: Event[][] = [];
+    for (const seq of seqs.toSorted((a, b) => a - b)) {
+      if (seq <= (rows.at(-1)?.at(-1)?.seq ?? -1)) continue;
+      const [row] = read(this.#storage, ROW_HOLDING, seq);
+      if (row?.some((event) => event.seq === seq)) rows.push(row);
+    }
+    return rows;
   }
 
   states(seqs: readonly number[]): Map<number, HeldEvent> {
@@ -97,8 +107,8 @@ export class HeldEvents {
     const { seq, deliveries } = state;
     const revision = ++state.revision;
     if (!this.#openRow.some((event) => event.seq === seq)) {
-      const query = "UPDATE events SET revision = ?, deliveries = ? WHERE seq = ? AND followers IS NULL RETURNING 1";
-      if (this.#storage.all(query, revision, JSON.stringify(deliveries), seq).length > 0) return;
+      const query = "UPDATE events SET revision = ?, deliveries = ? WHERE seq = ? AND followers IS NULL";
+      if (this.#storage.run(query, revision, JSON.stringify(deliveries), seq)) return;
       this.#open(this.#rowsHolding(readRows, [seq])[0] ?? []);
     }
     this.#openRow = this.#openRow.map((event) => (event.seq === seq ? { ...event, revision, deliveries } : event));
@@ -107,7 +117,6 @@ export class HeldEvents {
   /** Replaces what a held event says, for erasure, expiry and key changes. It leaves D1 to the caller. */
   rewrite(seq: number, changes: Rewrite): void {
     const [row = []] = this.#rowsHolding(readRows, [seq]);
-    if (!row.some((event) => event.seq === seq)) return;
     for (const event of row) writeRow(this.#storage, [event.seq === seq ? { ...event, ...changes } : event]);
   }
 

@@ -5,7 +5,7 @@ import { idempotencyBytes } from "../intake/idempotency.ts";
 import type { Backlog } from "./backlog.ts";
 
 export function backlogBytes({ storage }: Backlog): number {
-  return Math.max(0, storage.bytes - idempotencyBytes(storage));
+  return Math.max(0, storage.recentBytes - idempotencyBytes(storage));
 }
 
 /** Throws unless the backlog has room for this many more deliveries, and bytes of events. */

@@ -22,7 +22,8 @@ const STEP = 500;
 
 const COLUMNS =
   "seq, band AS kind, due_at AS dueAt, clock_start AS clockStart, ordering_key AS orderingKey, open_type AS openType";
-const NOT_AMONG = "seq NOT IN (SELECT value FROM json_each(?))";
+/** Against a list such as ",1,2,". `NOT IN` would build a temporary table for each query. */
+const NOT_AMONG = "NOT instr(?, ',' || seq || ',')";
 
 /**
  * An index of what each handler is owed, derived from the events' state. A first attempt gets a row only if it has
@@ -76,9 +77,9 @@ export class Schedule {
   }
 
   #insert(handler: string, { seq, openType, kind, dueAt, clockStart, orderingKey }: Slot): void {
-    const query = "INSERT OR IGNORE INTO schedule VALUES (?, ?, ?, ?, 0, ?, ?, ?) RETURNING 1";
-    const inserted = this.#storage.all(query, handler, seq, openType, kind, dueAt, clockStart, orderingKey);
-    if (inserted.length > 0) this.#count(handler, openType, 1);
+    const query = "INSERT OR IGNORE INTO schedule VALUES (?, ?, ?, ?, 0, ?, ?, ?)";
+    const inserted = this.#storage.run(query, handler, seq, openType, kind, dueAt, clockStart, orderingKey);
+    if (inserted) this.#count(handler, openType, 1);
   }
 
   #tally(handler: string): Tally {
@@ -171,7 +172,7 @@ export class Schedule {
     if (!this.#hasRows(handler)) return slots;
     const query = `SELECT ${COLUMNS} FROM schedule INDEXED BY schedule_due
       WHERE handler = ? AND parked = 0 AND band = ? AND due_at <= ? AND ${NOT_AMONG} ORDER BY due_at LIMIT ?`;
-    const others = JSON.stringify(skip);
+    const others = `,${skip},`;
     for (const kind of kinds) slots.push(...this.#storage.all<Slot>(query, handler, kind, dueBy, others, limit));
     return slots.sort((a, b) => a.dueAt - b.dueAt || a.seq - b.seq).slice(0, limit);
   }
@@ -185,7 +186,7 @@ export class Schedule {
   byClock(handler: string, startedBy: number, limit: number, skip: readonly number[]): Slot[] {
     const query = `SELECT ${COLUMNS} FROM schedule INDEXED BY schedule_clock
       WHERE handler = ? AND parked = 0 AND clock_start <= ? AND ${NOT_AMONG} ORDER BY clock_start LIMIT ?`;
-    return this.#storage.all(query, handler, startedBy, JSON.stringify(skip), limit);
+    return this.#storage.all(query, handler, startedBy, `,${skip},`, limit);
   }
 
   newestFresh(handler: string, dueBy: number): Slot[] {

@@ -2,12 +2,15 @@
 
 import { APP_TABLES, LASTING_RECORDS, MIGRATIONS } from "./schema.ts";
 
+const SIZE_MAX_AGE_MS = 250;
+
 export class Storage {
   readonly #sql: SqlStorage;
   readonly #beforeCommit = new Set<() => void>();
   #afterCommit: (() => void)[] = [];
   /** False until an app is first created here: a call for an unknown app must leave nothing stored. */
   #created: boolean;
+  #size = { at: 0, bytes: 0 };
 
   constructor(storage: DurableObjectStorage) {
     this.#sql = storage.sql;
@@ -21,6 +24,13 @@ export class Storage {
 
   get bytes(): number {
     return this.#sql.databaseSize;
+  }
+
+  /** The size as of the last quarter second. Asking for it is a tenth of what accepting an event costs. */
+  get recentBytes(): number {
+    const now = Date.now();
+    if (Math.abs(now - this.#size.at) > SIZE_MAX_AGE_MS) this.#size = { at: now, bytes: this.bytes };
+    return this.#size.bytes;
   }
 
   migrate(): void {
@@ -37,8 +47,9 @@ export class Storage {
     this.run("DELETE FROM records WHERE kind NOT IN (SELECT value FROM json_each(?))", JSON.stringify(LASTING_RECORDS));
   }
 
-  run(query: string, ...values: SqlStorageValue[]): void {
-    this.#sql.exec(query, ...values);
+  /** True if it changed a row. */
+  run(query: string, ...values: SqlStorageValue[]): boolean {
+    return this.#sql.exec(query, ...values).rowsWritten > 0;
   }
 
   all<Row>(query: string, ...values: SqlStorageValue[]): Row[] {
