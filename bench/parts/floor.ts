@@ -33,6 +33,7 @@ async function measure(rig: Rig, { rounds }: Effort): Promise<Figures> {
   return {
     before_vs_floor: median(latencies.service) / median(latencies.floor),
     before_p50_ms: median(latencies.service),
+    floor_before_p50_ms: median(latencies.floor),
     after_vs_floor: median(rates.service) / median(rates.floor),
     after_per_second: median(rates.service),
   };
