@@ -6,7 +6,7 @@ import { Rig, type Setup, subscribe } from "../rig/rig.ts";
 import type { Contender } from "../workers/protocol.ts";
 
 /** The default `max_concurrency`, which BullMQ is given too. */
-const CONCURRENCY = 64;
+export const CONCURRENCY = 64;
 const app = "backlog";
 
 /** As many events as keep a handler busy for a round. */

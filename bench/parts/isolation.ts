@@ -1,8 +1,9 @@
 /** How long a healthy handler waits while others of its app hang. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Effort, type Figures, note, sum } from "../figures.ts";
+import type { Effort, Figures } from "../figures.ts";
 import { HANGS, type Handler } from "../rig/receiver.ts";
 import { type Answer, Rig, type Setup, subscribe } from "../rig/rig.ts";
+import { CONCURRENCY } from "./backlog.ts";
 
 const HANGING = [2, 8, 50];
 const DEAD = 4;
@@ -35,25 +36,29 @@ async function createApp(
   return { healthy, others };
 }
 
-/** From the start of a call to its event's arrival, for an event every 200 ms. */
-async function longestWaitMs(rig: Rig, healthy: Handler, seconds: number): Promise<number> {
-  const expected = healthy.arrivals.size + (seconds * 1000) / PING_GAP_MS;
+/** From the start of a call to its event's arrival, for an event every 200 ms until `period` ends. */
+async function longestWaitMs(rig: Rig, healthy: Handler, period: Promise<unknown>): Promise<number> {
+  const earlier = healthy.arrivals.size;
+  const ended = period.then(() => true);
   const pings: Promise<{ id: string; at: number }>[] = [];
-  for (let left = expected - healthy.arrivals.size; left > 0; left--) {
+  do {
     const at = performance.now();
     pings.push(publish(rig, "ping").then(({ events }) => ({ id: events[0]?.id as string, at })));
-    await sleep(PING_GAP_MS);
-  }
+  } while (!(await Promise.race([ended, sleep(PING_GAP_MS, false)])));
   const sent = await Promise.all(pings);
-  await healthy.received(expected);
+  await healthy.received(earlier + sent.length);
   return Math.max(...sent.map(({ id, at }) => (healthy.arrivals.get(id) as number) - at));
 }
 
+/** Lasts until each of the others hangs on all the requests that it may have, and a round longer. */
 async function whileOthersHang(rig: Rig, count: number, { roundSeconds }: Effort): Promise<number> {
   const { healthy, others } = await createApp(rig, count);
-  const [, waitMs] = await Promise.all([publish(rig, "work", BACKLOG), longestWaitMs(rig, healthy, roundSeconds)]);
-  note(`  ${count} handlers hung on ${sum(others.map(({ mostInFlight }) => mostInFlight))} requests`);
-  return waitMs;
+  const hang = async (): Promise<void> => {
+    await publish(rig, "work", BACKLOG);
+    for (const handler of others) await handler.received(CONCURRENCY);
+    await sleep(roundSeconds * 1000);
+  };
+  return longestWaitMs(rig, healthy, hang());
 }
 
 async function afterOwnTimeout(rig: Rig, { roundSeconds }: Effort): Promise<number> {
@@ -65,7 +70,7 @@ async function afterOwnTimeout(rig: Rig, { roundSeconds }: Effort): Promise<numb
   await healthy.received(2);
   healthy.delayMs = HEALTHY_MS;
   await sleep(OWN_TIMEOUT_SECONDS * 1000);
-  return longestWaitMs(rig, healthy, roundSeconds);
+  return longestWaitMs(rig, healthy, sleep(roundSeconds * 1000));
 }
 
 export async function measureIsolation(setup: Setup, effort: Effort): Promise<Figures> {
