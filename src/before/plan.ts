@@ -24,9 +24,8 @@ async function ask(env: Env, app: string, type: string, keyHash: string | undefi
   const plan = await repeatable(() => callApp(env, app, "planBefore", type, keyHash));
   if (totalTimeoutsMs.size >= MAX_REMEMBERED_APPS) totalTimeoutsMs.clear();
   totalTimeoutsMs.set(app, plan.totalTimeoutMs);
-  // An object that still runs release 1 names no type, and knows only the fixed ones and bare names.
-  plan.eventType ??= fixedType(type) ?? ownType(type);
-  return plan;
+  // The object names no fixed type. If it still runs release 1 it names none, and knows only those and bare names.
+  return Object.assign(plan, { eventType: plan.eventType ?? fixedType(type) ?? ownType(type) });
 }
 
 /** Throws a 503 if the object uses up the total timeout, or takes over 5 s. */

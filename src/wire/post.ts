@@ -75,9 +75,9 @@ export async function post(destination: Destination, request: SignedRequest, lim
     if (!response.ok) exchange.retryAfterMs = parseRetryAfterMs(response.headers.get("retry-after"), Date.now());
     if (response.status >= 300 && response.status < 400)
       exchange.location = response.headers.get("location") ?? undefined;
-    exchange.encoding = response.headers.get("content-encoding") ?? undefined;
     // Counted as it is read: over a service binding nothing holds a body to its content-length.
     reader = response.body?.getReader();
+    if (reader) exchange.encoding = response.headers.get("content-encoding") ?? undefined;
     if (reader && limits.bodyGraceMs !== undefined) {
       clearTimeout(timer);
       timer = setTimeout(expire, Math.min(limits.bodyGraceMs, startedAt + limits.timeoutMs - Date.now()));

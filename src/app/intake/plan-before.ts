@@ -23,8 +23,10 @@ export interface BeforePlan {
   errorFormat: "authgear" | "skygear";
 }
 
+type SentPlan = Omit<BeforePlan, "eventType"> & Partial<Pick<BeforePlan, "eventType">>;
+
 /** All that `before()` needs. It reads memory, and writes only when a block of `seq` runs out. */
-export async function planBefore(instance: AppInstance, type: string, keyHash?: string): Promise<BeforePlan> {
+export async function planBefore(instance: AppInstance, type: string, keyHash?: string): Promise<SentPlan> {
   authorize(instance, keyHash);
   const { config, sequence } = instance.state;
   const app = config.current;
@@ -40,10 +42,15 @@ export async function planBefore(instance: AppInstance, type: string, keyHash?: 
       filter: handler.filter,
       skipOnFailure: handler.on_failure === "allow",
     }));
+  const seq = handlers.length > 0 ? sequence.next() : 0;
+  const hasSealedUrl = handlers.some(({ sealedUrl }) => sealedUrl !== undefined);
   return {
-    seq: handlers.length > 0 ? sequence.next() : 0,
-    eventType,
-    handlers: await Promise.all(handlers.map((handler) => withOpenUrl(instance.env, app.id, handler))),
+    seq,
+    // Every Worker knows the types of release 1, and a type is most of what this answer would weigh.
+    ...(!eventType.fixed && { eventType }),
+    handlers: hasSealedUrl
+      ? await Promise.all(handlers.map((handler) => withOpenUrl(instance.env, app.id, handler)))
+      : handlers,
     totalTimeoutMs: Math.round(before.total_timeout_seconds * 1000),
     stopOnDeny: before.stop_on_deny,
     log: before.log,
