@@ -1,4 +1,5 @@
 import { DurableObject } from "cloudflare:workers";
+import { startInTurn } from "./after/consumer.ts";
 import { type Assignment, Courier } from "./after/courier.ts";
 import { AlarmWork } from "./app/alarm-work.ts";
 import { AppInstance } from "./app/instance.ts";
@@ -44,6 +45,11 @@ export class AppObject extends DurableObject<Env> {
   startCourier(assignment: Assignment): void {
     this.#courier ??= new Courier(this.ctx.storage, this.env);
     this.#courier.start(assignment);
+  }
+
+  /** Answers at once. Those that an eviction keeps from starting are sent for again. */
+  startCouriers(assignments: Assignment[]): void {
+    void startInTurn(this.env, assignments);
   }
 
   /** A courier that has restarted no longer knows that it is one, and finds no app to work for. */

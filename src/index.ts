@@ -20,7 +20,7 @@ const worker: ExportedHandler<Env> = {
     dashboard ??= createDashboard(api);
     return dashboard.fetch(request, env, ctx);
   },
-  queue: (batch, env, ctx) => consume(batch, env, ctx),
+  queue: (batch, env) => consume(batch, env),
   scheduled: (controller, env) => sweep(env, controller.scheduledTime),
 };
 

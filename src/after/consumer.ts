@@ -4,13 +4,13 @@ import { objectStub } from "../app/client.ts";
 import type { CourierAddress } from "../app/delivery/protocol.ts";
 import { REQUESTS_PER_INVOCATION } from "../model/limits.ts";
 import { idSchema } from "../model/values/validation.ts";
-import type { Background, Env } from "../platform/env.ts";
+import type { Env } from "../platform/env.ts";
 import { describeError, log } from "../platform/log.ts";
-import { TIMED_OUT, waitAtMost } from "../platform/timers.ts";
+import { sleep } from "../platform/timers.ts";
 import type { Assignment } from "./courier.ts";
 
-/** The queue gives out its next batch only when this one ends, so further couriers are started behind it. */
-const PATIENCE_MS = 50;
+/** The queue's next batch waits for this one, even for its `waitUntil`, so an object starts any further couriers. */
+const OWN_STARTS = 12;
 
 const ticketSchema = z.object({
   v: z.literal(1),
@@ -32,23 +32,40 @@ function assignmentsOf({ id, body }: Message, queue: string): Assignment[] {
   return couriers.map(([handler, courier]) => ({ app, handler, courier, lane, ticket: ticket.id }));
 }
 
-async function start(env: Env, assignment: Assignment): Promise<void> {
-  const { app, handler, courier } = assignment;
+interface CourierStub {
+  startCourier(assignment: Assignment): Promise<void>;
+  startCouriers(assignments: Assignment[]): Promise<void>;
+}
+
+async function callObject(
+  env: Env,
+  app: string,
+  name: string,
+  call: (stub: CourierStub) => Promise<void>,
+): Promise<void> {
   try {
     // No app's id has a colon.
-    await objectStub<{ startCourier(to: Assignment): Promise<void> }>(
-      env,
-      `courier:${app}:${handler}:${courier}`,
-    ).startCourier(assignment);
+    await call(objectStub(env, `courier:${app}:${name}`));
   } catch (error) {
     log("delivery_fault", { app, cause: describeError(error) });
   }
 }
 
+function start(env: Env, assignment: Assignment): Promise<void> {
+  const { app, handler, courier } = assignment;
+  return callObject(env, app, `${handler}:${courier}`, (stub) => stub.startCourier(assignment));
+}
+
+/** Runs in an object. It pauses between starts, which on local workerd would otherwise keep every timer waiting. */
+export async function startInTurn(env: Env, assignments: Assignment[]): Promise<void> {
+  await pLimit(REQUESTS_PER_INVOCATION).map(assignments, (assignment) => sleep(1).then(() => start(env, assignment)));
+}
+
 /** Starts couriers, and waits for no handler. It never asks the queue to retry: the app's object sends for them again. */
-export async function consume(batch: MessageBatch, env: Env, ctx: Background): Promise<void> {
+export async function consume(batch: MessageBatch, env: Env): Promise<void> {
   const assignments = batch.messages.flatMap((message) => assignmentsOf(message, batch.queue));
-  assignments.sort((a, b) => a.courier - b.courier);
-  const starting = pLimit(REQUESTS_PER_INVOCATION).map(assignments, (assignment) => start(env, assignment));
-  if ((await waitAtMost(PATIENCE_MS, starting)) === TIMED_OUT) ctx.waitUntil(starting);
+  const rest = assignments.sort((a, b) => a.courier - b.courier).splice(OWN_STARTS);
+  await pLimit(REQUESTS_PER_INVOCATION).map(assignments, (assignment) => start(env, assignment));
+  // Not one of the couriers, whose six requests may all be hanging.
+  if (rest[0]) await callObject(env, rest[0].app, "starter", (stub) => stub.startCouriers(rest));
 }

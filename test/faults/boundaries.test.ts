@@ -141,7 +141,7 @@ test("messages come late, after their work is done and after their app is gone",
   const arrive = async () => {
     const before = checkIns;
     const batch = { queue: "late", messages: late.map((body) => ({ id: "late", body })) };
-    await worker.queue(batch, env, { waitUntil() {} });
+    await worker.queue(batch, env, {});
     await eventually(() => checkIns > before);
   };
   await arrive();

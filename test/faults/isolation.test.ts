@@ -69,6 +69,21 @@ test("64 requests hang at once, six to an object, and no consumer waits for them
   expect(await open(stuck)).toHaveLength(64);
 });
 
+test("a consumer starts few couriers itself, however many are needed", async () => {
+  const hooks = await Promise.all([1, 2, 3, 4].map(() => receiver({ hang: true })));
+  const handlers = hooks.map((hook, index) => on("after_user_create", `h${index}`, hook, { max_concurrency: 30 }));
+  const app = await createApp({ handlers });
+  const starters = [];
+  intercept("start", ({ app: id }, proceed) => {
+    if (id === app.id) starters.push(currentInvocation().kind);
+    return proceed();
+  });
+  await app.after(many(30));
+  for (const hook of hooks) await hook.received(30);
+  expect([starters.filter((kind) => kind === "queue").length, starters.length]).toEqual([12, 20]);
+  for (const hook of hooks) await hook.release();
+});
+
 test("couriers are placed by LOCATION_HINT, and a lone event costs them no alarm", async () => {
   env.LOCATION_HINT = "weur";
   onTestFinished(() => Reflect.deleteProperty(env, "LOCATION_HINT"));

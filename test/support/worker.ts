@@ -28,6 +28,10 @@ export class AppObject extends RealAppObject {
     return invoke("courier", () => super.startCourier(assignment), undefined, this.#requests);
   }
 
+  startCouriers(assignments) {
+    return invoke("courier", () => super.startCouriers(assignments), undefined, this.#requests);
+  }
+
   alarm() {
     return invoke(
       "alarm",
