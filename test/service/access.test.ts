@@ -82,10 +82,12 @@ function closed(schema) {
 function expectDocumented({ operationId, responses }, { status, body, text }) {
   const described = status < 400 ? responses[status] : responses.default;
   expect(described, `${operationId} answered ${status}`).toBeDefined();
-  const schema = described.content?.["application/json"].schema;
+  const [[type, { schema } = {}] = []] = Object.entries(described.content ?? {});
   if (!schema) return expect(text, operationId).toBe("");
-  const { errors } = new Validator(closed({ ...schema, components: document.components }), "2020-12").validate(body);
-  expect(errors, `${operationId}: ${text}`).toEqual([]);
+  const validator = new Validator(closed({ ...schema, components: document.components }), "2020-12");
+  for (const value of type === "application/x-ndjson" ? body : [body]) {
+    expect(validator.validate(value).errors, `${operationId}: ${text}`).toEqual([]);
+  }
 }
 
 /** What removes something comes after what needs it. */

@@ -44,8 +44,9 @@ async function heldReplay() {
   await writePast(app, past);
   await continueAfter(app, 300);
   const gate = { steps: 0, open: false };
-  intercept("d1", async ({ statements: [{ sql }] }, proceed) => {
-    if (sql.includes("AS bytes") && ++gate.steps === 2) await eventually(() => gate.open);
+  intercept("d1", async ({ statements: [{ sql, values }] }, proceed) => {
+    // A step asks for one more than its 100 events.
+    if (sql.includes("AS bytes") && values.includes(101) && ++gate.steps === 2) await eventually(() => gate.open);
     return proceed();
   });
   const started = await start(app, { filter: {} });

@@ -13,7 +13,9 @@ export async function api(method, path, body, { token = env.ADMIN_TOKEN, headers
     body: raw ? body : JSON.stringify(body),
   });
   const text = await response.text();
-  return { status: response.status, headers: response.headers, text, body: text ? JSON.parse(text) : undefined };
+  const isLines = response.headers.get("content-type")?.includes("ndjson");
+  const parsed = isLines ? text.match(/.+/g)?.map((line) => JSON.parse(line)) : text ? JSON.parse(text) : undefined;
+  return { status: response.status, headers: response.headers, text, body: parsed };
 }
 
 export function user(id = "user-1", fields = {}) {
