@@ -19,7 +19,7 @@ const BINDING_CALLS_PER_RUN = 15;
 const MAX_CLAIM_AGE_MS = 5000;
 const MAX_FAILED_CHECK_INS = 5;
 const CHECK_IN_RETRY_MS = 1000;
-/** A result waits this share of its duration for the requests beside it, so that they share a check-in. */
+/** A result waits this share of its duration for the requests that began with it, so that they share a check-in. */
 const STRAGGLER_SHARE = 0.1;
 const MIN_STRAGGLER_MS = 10;
 const MAX_STRAGGLER_MS = 50;
@@ -45,7 +45,8 @@ export class Courier {
   readonly #env: Env;
   #run: Run | undefined;
   #checkingIn: Promise<unknown> = Promise.resolve();
-  #inFlight = 0;
+  /** When each request in flight starts. */
+  readonly #inFlight = new Map<Job, number>();
   /** Results that the app's object has not taken yet. */
   readonly #reports: Report[] = [];
   #slowdowns = 0;
@@ -87,7 +88,7 @@ export class Courier {
     while (this.#run === run) {
       this.#checkingIn = this.#checkIn(run);
       await this.#checkingIn;
-      if (this.#run === run && this.#inFlight + this.#reports.length === 0) {
+      if (this.#run === run && this.#inFlight.size + this.#reports.length === 0) {
         this.#run = undefined;
         clearTimeout(this.#keepAliveTimer);
         this.#noteChange();
@@ -99,14 +100,16 @@ export class Courier {
   async #awaitResults(run: Run): Promise<void> {
     while (this.#run === run && this.#reports.length === 0) await this.#change.promise;
     const result = this.#reports[0]?.result;
-    if (this.#run !== run || this.#inFlight === 0 || result?.kind !== "attempt") return;
+    if (this.#run !== run || result?.kind !== "attempt") return;
     const waitMs = Math.min(Math.max(result.durationMs * STRAGGLER_SHARE, MIN_STRAGGLER_MS), MAX_STRAGGLER_MS);
+    const expectsMore = (): boolean => [...this.#inFlight.values()].some((at) => at < result.startedAt + waitMs);
+    if (!expectsMore()) return;
     let late = false;
     const timer = setTimeout(() => {
       late = true;
       this.#noteChange();
     }, waitMs);
-    while (this.#run === run && this.#inFlight > 0 && !late) await this.#change.promise;
+    while (this.#run === run && !late && expectsMore()) await this.#change.promise;
     clearTimeout(timer);
   }
 
@@ -115,7 +118,7 @@ export class Courier {
     const { app, ...who } = run.assignment;
     const askedAt = Date.now();
     const reports = [...this.#reports];
-    const idleRequests = Math.min(REQUESTS_PER_INVOCATION - this.#inFlight, run.requests);
+    const idleRequests = Math.min(REQUESTS_PER_INVOCATION - this.#inFlight.size, run.requests);
     const visit = { ...who, reports, idleRequests, bindingCalls: run.bindingCalls };
     try {
       const claim = await repeatable(() => callApp(this.#env, app, "checkIn", visit));
@@ -133,10 +136,10 @@ export class Courier {
   }
 
   async #deliver(run: Run, claim: Claim, job: Job): Promise<void> {
-    this.#inFlight++;
+    this.#inFlight.set(job, Date.now() + (job.delayMs ?? 0));
     const result = await this.#attempt(run, claim, job);
     if (result.kind === "attempt" && slowsHandler(result.statusCode, result.retryAfterMs)) this.#slowdowns++;
-    this.#inFlight--;
+    this.#inFlight.delete(job);
     this.#reports.push({ lease: claim.lease, seq: job.seq, result });
     this.#noteChange();
   }

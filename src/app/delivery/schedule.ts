@@ -12,7 +12,11 @@ interface Tally {
   /** Those of `parked` that wait for a replay. */
   awaitingReplay?: number;
   open: [type: string, count: number][];
+  /** Spares the queries for kinds that have no rows. Version 1 did not count them. */
+  kinds?: Partial<Record<SlotKind, number>>;
 }
+
+type Counted = Pick<Slot, "kind" | "openType">;
 
 const PARKED = { turn: 1, replay: 2 } as const;
 const MAX_RECENT = 10_000;
@@ -66,9 +70,10 @@ export class Schedule {
     const { handler } = delivery;
     if (this.#recent.get(handler)?.delete(event.seq)) this.#recentCount--;
     else if (this.#hasRows(handler)) {
-      const query = "DELETE FROM schedule WHERE handler = ? AND seq = ? RETURNING parked, open_type AS openType";
-      const [row] = this.#storage.all<{ parked: number; openType: string | null }>(query, handler, event.seq);
-      if (row) this.#count(handler, row.openType, -1);
+      const query = `DELETE FROM schedule WHERE handler = ? AND seq = ?
+        RETURNING parked, band AS kind, open_type AS openType`;
+      const [row] = this.#storage.all<Counted & { parked: number }>(query, handler, event.seq);
+      if (row) this.#count(handler, row, -1);
       if (row?.parked) this.#countParked(handler, row.parked, -1);
     }
     const slot = slotFor(event, delivery);
@@ -79,15 +84,17 @@ export class Schedule {
   #insert(handler: string, { seq, openType, kind, dueAt, clockStart, orderingKey }: Slot): void {
     const query = "INSERT OR IGNORE INTO schedule VALUES (?, ?, ?, ?, 0, ?, ?, ?)";
     const inserted = this.#storage.run(query, handler, seq, openType, kind, dueAt, clockStart, orderingKey);
-    if (inserted) this.#count(handler, openType, 1);
+    if (inserted) this.#count(handler, { kind, openType }, 1);
   }
 
   #tally(handler: string): Tally {
     return this.#tallies.edit(handler, () => ({ rows: 0, parked: 0, open: [] }));
   }
 
-  #count(handler: string, openType: string | null, change: number): void {
+  #count(handler: string, { kind, openType }: Counted, change: number): void {
     const tally = this.#tally(handler);
+    if (tally.rows === 0) tally.kinds = {};
+    if (tally.kinds) tally.kinds[kind] = (tally.kinds[kind] ?? 0) + change;
     tally.rows += change;
     if (openType === null) return;
     const count = (tally.open.find(([type]) => type === openType)?.[1] ?? 0) + change;
@@ -163,17 +170,19 @@ export class Schedule {
   due(handler: string, kinds: readonly SlotKind[], dueBy: number, limit: number, skip: readonly number[]): Slot[] {
     const slots: Slot[] = [];
     const recent = kinds.includes("fresh") ? this.#recent.get(handler) : undefined;
-    if (!recent?.size && !this.#hasRows(handler)) return slots;
+    const counts = this.#tallies.get(handler)?.kinds;
+    const stored = this.#hasRows(handler) ? kinds.filter((kind) => !counts || counts[kind]) : [];
+    if (!recent?.size && stored.length === 0) return slots;
     const skipped = new Set(skip);
     for (const slot of recent?.values() ?? []) {
       if (slots.length === limit) break;
       if (slot.dueAt <= dueBy && !skipped.has(slot.seq)) slots.push(slot);
     }
-    if (!this.#hasRows(handler)) return slots;
+    if (stored.length === 0) return slots;
     const query = `SELECT ${COLUMNS} FROM schedule INDEXED BY schedule_due
       WHERE handler = ? AND parked = 0 AND band = ? AND due_at <= ? AND ${NOT_AMONG} ORDER BY due_at LIMIT ?`;
     const others = `,${skip},`;
-    for (const kind of kinds) slots.push(...this.#storage.all<Slot>(query, handler, kind, dueBy, others, limit));
+    for (const kind of stored) slots.push(...this.#storage.all<Slot>(query, handler, kind, dueBy, others, limit));
     return slots.sort((a, b) => a.dueAt - b.dueAt || a.seq - b.seq).slice(0, limit);
   }
 
