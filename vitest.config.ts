@@ -15,42 +15,55 @@ const LIBRARIES = [
 ];
 const timeouts = { testTimeout: 60_000, hookTimeout: 120_000 };
 
+const migrations = await readD1Migrations("migrations");
+
+function inWorkerd(name, include, exclude = []) {
+  const bindings = {
+    ADMIN_TOKEN: "test-admin-token",
+    ENCRYPTION_KEY: btoa("0123456789abcdef0123456789abcdef"),
+    ALLOW_LOOPBACK_HANDLERS: "true",
+    TEST_MIGRATIONS: migrations,
+  };
+  const miniflare = { d1Databases: ["DB_SECOND", "DB_THIRD", "DB_FOURTH", "AUTH_DB"], bindings };
+  return {
+    plugins: [
+      bundleService,
+      cloudflareTest({ main: "test/support/worker.ts", wrangler: { configPath: "wrangler.toml" }, miniflare }),
+    ],
+    test: {
+      name,
+      include,
+      exclude,
+      // Bundled once. Each test file would otherwise load these as hundreds of modules.
+      deps: { optimizer: { ssr: { enabled: true, include: LIBRARIES } } },
+      setupFiles: ["test/support/setup.ts"],
+      // These tests wait a good part of their time, so there are more workers than cores.
+      maxWorkers: availableParallelism() + 1,
+      sequence: { groupOrder: 0 },
+      ...timeouts,
+    },
+  };
+}
+
 export default defineConfig({
   test: {
-    // Tests mostly wait, so even two cores are better used by two workers than by the default of one.
-    maxWorkers: Math.max(2, availableParallelism() - 1),
     // An alarm or a courier may start just as a file's runner closes, and then cannot load the Worker.
     onUnhandledError: (error) => error.name !== "EnvironmentTeardownError",
     globalSetup: ["test/support/receiver-server.ts"],
     projects: [
+      inWorkerd("workerd", ["test/{unit,service,sdk}/**/*.test.ts"], ["test/sdk/better-auth/**"]),
+      inWorkerd("faults", ["test/faults/**/*.test.ts"]),
+      inWorkerd("better-auth", ["test/sdk/better-auth/**/*.test.ts"]),
+      // Several real Workers at once, started from Node.
       {
-        plugins: [
-          bundleService,
-          cloudflareTest({
-            main: "test/support/worker.ts",
-            wrangler: { configPath: "wrangler.toml" },
-            miniflare: {
-              d1Databases: ["DB_SECOND", "DB_THIRD", "DB_FOURTH", "AUTH_DB"],
-              bindings: {
-                ADMIN_TOKEN: "test-admin-token",
-                ENCRYPTION_KEY: btoa("0123456789abcdef0123456789abcdef"),
-                ALLOW_LOOPBACK_HANDLERS: "true",
-                TEST_MIGRATIONS: await readD1Migrations("migrations"),
-              },
-            },
-          }),
-        ],
         test: {
-          name: "workerd",
-          include: ["test/{unit,service,faults,sdk}/**/*.test.ts"],
-          // Bundled once. Each test file would otherwise load these as hundreds of modules.
-          deps: { optimizer: { ssr: { enabled: true, include: LIBRARIES } } },
-          setupFiles: ["test/support/setup.ts"],
+          name: "system",
+          include: ["test/system/**/*.test.ts"],
+          maxWorkers: 2,
+          sequence: { groupOrder: 1 },
           ...timeouts,
         },
       },
-      // Several real Workers at once, started from Node.
-      { test: { name: "system", include: ["test/system/**/*.test.ts"], ...timeouts } },
     ],
   },
 });
