@@ -24,11 +24,12 @@ async function measure(rig: Rig, effort: Effort, bullmqUrl?: string): Promise<Fi
   const handler = rig.receiver.add(app, "after", 100);
   await rig.createApp(app, [subscribe(handler, ["after_user_create"])]);
 
-  /** The backlog builds up while the handler is paused, and the clock starts with the call that resumes it. */
+  /** The backlog is stored while the handler is paused, and the clock starts with the call that resumes it. */
   const drain = async (contender: Contender): Promise<number> => {
     const events = eventsFor(handler.delayMs, effort);
     await setEnabled(rig, contender, false, bullmqUrl);
     await rig.publish(contender, app, events);
+    await rig.settle(app);
     const perSecond = await deliveriesPerSecond([handler], events, () => setEnabled(rig, contender, true, bullmqUrl));
     await rig.settle(app);
     return perSecond;

@@ -1,3 +1,4 @@
+import pLimit from "p-limit";
 import { callApp, repeatable } from "../app/client.ts";
 import type { CheckIn, Claim, Job, Report, SendResult } from "../app/delivery/protocol.ts";
 import { slowsHandler } from "../model/delivery/outage.ts";
@@ -23,6 +24,10 @@ const CHECK_IN_RETRY_MS = 1000;
 const STRAGGLER_SHARE = 0.1;
 const MIN_STRAGGLER_MS = 10;
 const MAX_STRAGGLER_MS = 50;
+/** A reserve is held for a handler that answers within half of this, and is handed back unsent once it is older. */
+const RESERVE_MS = 1000;
+/** While a reserve lasts no request is idle, so results may wait this long to share a check-in. */
+const RESERVE_REPORT_MS = 100;
 /** Most runs end sooner, and an alarm is a billed write. */
 const KEEP_ALIVE_AFTER_MS = 2000;
 /** With one more timeout of 300 s, within an alarm's 15 minutes. */
@@ -45,11 +50,13 @@ export class Courier {
   readonly #env: Env;
   #run: Run | undefined;
   #checkingIn: Promise<unknown> = Promise.resolve();
-  /** When each request in flight starts. */
-  readonly #inFlight = new Map<Job, number>();
+  readonly #requests = pLimit(REQUESTS_PER_INVOCATION);
+  /** The jobs in hand, and when the request of each starts: infinity for those in reserve. */
+  readonly #jobs = new Map<Job, number>();
   /** Results that the app's object has not taken yet. */
   readonly #reports: Report[] = [];
   #slowdowns = 0;
+  #lastWasQuickSuccess = false;
   #change = Promise.withResolvers<void>();
   #keepAliveTimer: ReturnType<typeof setTimeout> | null = null;
 
@@ -88,7 +95,7 @@ export class Courier {
     while (this.#run === run) {
       this.#checkingIn = this.#checkIn(run);
       await this.#checkingIn;
-      if (this.#run === run && this.#inFlight.size + this.#reports.length === 0) {
+      if (this.#run === run && this.#jobs.size + this.#reports.length === 0) {
         this.#run = undefined;
         clearTimeout(this.#keepAliveTimer);
         this.#noteChange();
@@ -101,8 +108,11 @@ export class Courier {
     while (this.#run === run && this.#reports.length === 0) await this.#change.promise;
     const result = this.#reports[0]?.result;
     if (this.#run !== run || result?.kind !== "attempt") return;
-    const waitMs = Math.min(Math.max(result.durationMs * STRAGGLER_SHARE, MIN_STRAGGLER_MS), MAX_STRAGGLER_MS);
-    const expectsMore = (): boolean => [...this.#inFlight.values()].some((at) => at < result.startedAt + waitMs);
+    const stragglerMs = Math.min(Math.max(result.durationMs * STRAGGLER_SHARE, MIN_STRAGGLER_MS), MAX_STRAGGLER_MS);
+    const holdsReserve = (): boolean => this.#jobs.size > REQUESTS_PER_INVOCATION;
+    const waitMs = holdsReserve() ? RESERVE_REPORT_MS : stragglerMs;
+    const expectsMore = (): boolean =>
+      holdsReserve() || [...this.#jobs.values()].some((at) => at < result.startedAt + stragglerMs);
     if (!expectsMore()) return;
     let late = false;
     const timer = setTimeout(() => {
@@ -118,8 +128,10 @@ export class Courier {
     const { app, ...who } = run.assignment;
     const askedAt = Date.now();
     const reports = [...this.#reports];
-    const idleRequests = Math.min(REQUESTS_PER_INVOCATION - this.#inFlight.size, run.requests);
-    const visit = { ...who, reports, idleRequests, bindingCalls: run.bindingCalls };
+    const roomFor = (jobs: number): number => Math.max(0, Math.min(jobs - this.#jobs.size, run.requests));
+    const idleRequests = roomFor(REQUESTS_PER_INVOCATION);
+    const reserve = this.#lastWasQuickSuccess ? roomFor(2 * REQUESTS_PER_INVOCATION) - idleRequests : 0;
+    const visit = { ...who, reports, idleRequests, reserve, bindingCalls: run.bindingCalls };
     try {
       const claim = await repeatable(() => callApp(this.#env, app, "checkIn", visit));
       this.#reports.splice(0, reports.length);
@@ -136,23 +148,38 @@ export class Courier {
   }
 
   async #deliver(run: Run, claim: Claim, job: Job): Promise<void> {
-    this.#inFlight.set(job, Date.now() + (job.delayMs ?? 0));
-    const result = await this.#attempt(run, claim, job);
-    if (result.kind === "attempt" && slowsHandler(result.statusCode, result.retryAfterMs)) this.#slowdowns++;
-    this.#inFlight.delete(job);
+    const result = await this.#takeTurn(run, claim, job);
+    this.#jobs.delete(job);
     this.#reports.push({ lease: claim.lease, seq: job.seq, result });
     this.#noteChange();
   }
 
-  async #attempt(run: Run, { target }: Claim, job: Job): Promise<SendResult> {
-    if (run.requests === 0) return { kind: "returned" };
-    const { app } = run.assignment;
+  /** A job that had to wait is handed back if the handler has meanwhile given a reason not to send it. */
+  async #takeTurn(run: Run, { target }: Claim, job: Job): Promise<SendResult> {
+    const claimedAt = Date.now();
     const slowdowns = this.#slowdowns;
+    const inReserve = this.#jobs.size >= REQUESTS_PER_INVOCATION;
+    this.#jobs.set(job, inReserve ? Number.POSITIVE_INFINITY : claimedAt + (job.delayMs ?? 0));
+    if (run.requests === 0) return { kind: "returned" };
     run.requests--;
     if (parseBindingUrl(target.url)) run.bindingCalls--;
+    if (job.delayMs) await sleep(job.delayMs);
+    return this.#requests(async (): Promise<SendResult> => {
+      const isStale = inReserve && (!this.#lastWasQuickSuccess || Date.now() - claimedAt > RESERVE_MS);
+      if (isStale || slowdowns !== this.#slowdowns) return { kind: "returned" };
+      this.#jobs.set(job, Date.now());
+      const result = await this.#attempt(run, target, job);
+      const attempt = result.kind === "attempt" ? result : undefined;
+      this.#lastWasQuickSuccess = attempt?.error === null && attempt.durationMs < RESERVE_MS / 2;
+      if (attempt && slowsHandler(attempt.statusCode, attempt.retryAfterMs)) this.#slowdowns++;
+      return result;
+    });
+  }
+
+  async #attempt(run: Run, target: Claim["target"], job: Job): Promise<SendResult> {
+    const { app } = run.assignment;
     try {
-      if (job.delayMs) await sleep(job.delayMs);
-      return slowdowns === this.#slowdowns ? await send(this.#env, app, target, job) : { kind: "returned" };
+      return await send(this.#env, app, target, job);
     } catch (error) {
       if (error instanceof RequestsExhausted) {
         run.requests = 0;

@@ -42,6 +42,7 @@ export class AppInstance {
   readonly #durable: DurableObjectStorage;
   readonly #id: DurableObjectId;
   #state: State | undefined;
+  #tick: Promise<void> | undefined;
 
   constructor(ctx: DurableObjectState, env: Env, alarmAt: number | null) {
     this.#durable = ctx.storage;
@@ -75,6 +76,14 @@ export class AppInstance {
     void state.config.current;
     state.backlog ??= this.write(() => new Backlog(state, Date.now()));
     return state.backlog;
+  }
+
+  /** Calls that have arrived together go on together, so that their transactions share one write to disk. */
+  nextTick(): Promise<void> {
+    this.#tick ??= scheduler.wait(0).finally(() => {
+      this.#tick = undefined;
+    });
+    return this.#tick;
   }
 
   /** Drops what is in memory, to be read again. */

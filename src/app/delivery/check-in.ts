@@ -19,7 +19,7 @@ function canServe({ config }: Backlog, { courier, handler: key }: CheckIn): bool
 export function checkIn(instance: AppInstance, visit: CheckIn): Claim | undefined | Promise<undefined> {
   // A courier can outlive its app.
   if (!instance.state.config.find()) return undefined;
-  const serves = visit.idleRequests > 0 && canServe(instance.backlog, visit);
+  const serves = visit.idleRequests + (visit.reserve ?? 0) > 0 && canServe(instance.backlog, visit);
   // One that cannot take work stays awaited, or it would be sent for again at once, and again.
   if (serves) instance.state.dispatcher.noteCheckIn(visit);
   const claimed = instance.transact((backlog, now) => {

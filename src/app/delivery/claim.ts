@@ -1,11 +1,20 @@
 import { type Handler, toTarget } from "../../config/app-config.ts";
 import { noteProbe } from "../../model/delivery/outage.ts";
 import { type EventState, FLAGS, type StoredEvent } from "../../model/delivery/stored-event.ts";
-import { forgiveStall, type Lease, leasedSeqs, nextStartAt, roomUnderCaps } from "../../model/delivery/traffic.ts";
+import {
+  forgiveStall,
+  type Lease,
+  leasedSeqs,
+  leasedTo,
+  nextStartAt,
+  roomUnderCaps,
+  type Traffic,
+} from "../../model/delivery/traffic.ts";
+import { REQUESTS_PER_INVOCATION } from "../../model/limits.ts";
 import { parseBindingUrl } from "../../model/values/urls.ts";
 import type { Backlog } from "./backlog.ts";
 import type { CheckIn, Claim, Job } from "./protocol.ts";
-import { nextSlots, readyAt } from "./readiness.ts";
+import { nextSlots, workDueAt } from "./readiness.ts";
 import { review, secretsAreDue } from "./review.ts";
 import type { Parking } from "./schedule.ts";
 import type { Slot } from "./slot.ts";
@@ -63,11 +72,24 @@ function toJob(backlog: Backlog, event: StoredEvent, now: number): Job {
   return expired ? { ...job, sealed: null, flags: flags | FLAGS.secretsWiped } : job;
 }
 
+/**
+ * How many deliveries the courier may have. It gets a reserve only while a healthy handler runs at its cap with all
+ * six of this courier's requests, where each check-in would otherwise leave the handler idle for a round trip.
+ */
+function roomFor(traffic: Traffic, handler: Handler, checkIn: CheckIn, now: number): number {
+  const { courier, idleRequests, reserve = 0 } = checkIn;
+  const underCaps = roomUnderCaps(traffic, handler, now);
+  if (underCaps < 0 || underCaps > idleRequests) return Math.min(underCaps, idleRequests);
+  const isFull = leasedTo(traffic, courier) + underCaps >= REQUESTS_PER_INVOCATION;
+  return isFull && traffic.failures === 0 && handler.max_per_second === null ? underCaps + reserve : underCaps;
+}
+
 /** Leases due deliveries to a courier. This is where caps, pacing and order are decided. */
 export function claim(backlog: Backlog, checkIn: CheckIn, now: number): Claim | undefined {
   const handler = backlog.config.handler(checkIn.handler);
   if (!handler) return undefined;
-  const since = readyAt(backlog, handler);
+  const room = roomFor(backlog.traffic(handler.key), handler, checkIn, now);
+  const since = room > 0 ? workDueAt(backlog, handler) : Number.POSITIVE_INFINITY;
   if (since > now) return undefined;
 
   const app = backlog.config.current;
@@ -76,7 +98,6 @@ export function claim(backlog: Backlog, checkIn: CheckIn, now: number): Claim | 
   if (handler.ordered || traffic.down) backlog.schedule.store(handler.key);
   const target = toTarget(app, handler, "after");
   const callsLeft = parseBindingUrl(target.url) ? checkIn.bindingCalls : Number.POSITIVE_INFINITY;
-  const room = Math.min(roomUnderCaps(traffic, handler, now), checkIn.idleRequests, callsLeft);
   const lease: Lease = {
     id: crypto.randomUUID(),
     courier: checkIn.courier,
@@ -87,7 +108,7 @@ export function claim(backlog: Backlog, checkIn: CheckIn, now: number): Claim | 
     items: [],
   };
   traffic.leases.push(lease);
-  const taken = take(backlog, handler, lease, room, now);
+  const taken = take(backlog, handler, lease, Math.min(room, callsLeft), now);
   if (taken.length === 0) {
     traffic.leases.pop();
     traffic.servedAt = Math.max(traffic.servedAt, now);

@@ -1,4 +1,4 @@
-import { leasedItems, roomUnderCaps, type Traffic } from "../../model/delivery/traffic.ts";
+import { leasedTo, roomUnderCaps, type Traffic } from "../../model/delivery/traffic.ts";
 import { REQUESTS_PER_INVOCATION } from "../../model/limits.ts";
 import type { Env } from "../../platform/env.ts";
 import { describeError, log } from "../../platform/log.ts";
@@ -20,14 +20,12 @@ interface Awaited {
 }
 
 /** The fewest couriers, lowest numbers first, that can start `requests` beside those that are on their way. */
-function chooseCouriers({ leases }: Traffic, awaited: ReadonlySet<number>, requests: number): number[] {
-  const byCourier = Map.groupBy(leases, (lease) => lease.courier);
-  const idle = (courier: number): number =>
-    REQUESTS_PER_INVOCATION - leasedItems({ leases: byCourier.get(courier) ?? [] }).length;
+function chooseCouriers(traffic: Traffic, awaited: ReadonlySet<number>, requests: number): number[] {
+  const idle = (courier: number): number => Math.max(0, REQUESTS_PER_INVOCATION - leasedTo(traffic, courier));
   let left = [...awaited].reduce((rest, courier) => rest - idle(courier), requests);
   const chosen: number[] = [];
   for (let courier = 0; left > 0; courier++) {
-    if (awaited.has(courier) || idle(courier) <= 0) continue;
+    if (awaited.has(courier) || idle(courier) === 0) continue;
     chosen.push(courier);
     left -= idle(courier);
   }

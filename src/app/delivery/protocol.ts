@@ -50,6 +50,8 @@ export interface CheckIn {
   reports: Report[];
   /** Requests that it could start now; 0 claims nothing. */
   idleRequests: number;
+  /** Further deliveries that it would hold ready, each to start when one of its six requests ends. */
+  reserve?: number;
   /** Service-binding calls that its invocation may still make. */
   bindingCalls: number;
   /** For an object that still runs version 1: the ticket's lane, and at the first check-in its id. */

@@ -7,6 +7,7 @@ import {
   nextStartAt,
   type Outage,
   PACING_LOOKAHEAD_MS,
+  requestsOut,
   roomForRetries,
 } from "../../model/delivery/traffic.ts";
 import type { Backlog } from "./backlog.ts";
@@ -38,13 +39,18 @@ function dueWhileDownAt(backlog: Backlog, key: string, down: Outage, leased: rea
 }
 
 /** The earliest time at which a claim for the handler finds work; infinity if that takes a result or a change. */
-export function readyAt(backlog: Backlog, handler: Handler, lookaheadMs = PACING_LOOKAHEAD_MS): number {
+export function readyAt(backlog: Backlog, handler: Handler, lookaheadMs?: number): number {
+  const isAtCap = requestsOut(backlog.traffic(handler.key)) >= handler.max_concurrency;
+  return isAtCap ? NEVER : workDueAt(backlog, handler, lookaheadMs);
+}
+
+/** The same, whatever `max_concurrency` says. */
+export function workDueAt(backlog: Backlog, handler: Handler, lookaheadMs = PACING_LOOKAHEAD_MS): number {
   const { schedule } = backlog;
   const { key, max_per_second: perSecond } = handler;
   const traffic = backlog.traffic(key);
   if (!handler.enabled || traffic.gone || schedule.isEmpty(key)) return NEVER;
   const leased = leasedSeqs(traffic);
-  if (leased.length >= handler.max_concurrency) return NEVER;
   const retries: SlotKind[] = roomForRetries(traffic, handler.max_concurrency) > 0 ? ["retry"] : [];
   const automaticAt = traffic.down
     ? dueWhileDownAt(backlog, key, traffic.down, leased)

@@ -72,7 +72,8 @@ async function recallKeyed(instance: AppInstance, { idempotency }: IncomingCall,
 }
 
 /** A list, because a Worker of release 1 sends several calls at once. Each is accepted or refused by itself. */
-export function accept(instance: AppInstance, calls: IncomingCall[]): Promise<Reply<Accepted>[]> {
+export async function accept(instance: AppInstance, calls: IncomingCall[]): Promise<Reply<Accepted>[]> {
+  await instance.nextTick();
   const replies = calls.map((call) =>
     acceptCall(instance, call)
       .catch((error: unknown) => recallKeyed(instance, call, error))

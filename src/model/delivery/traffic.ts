@@ -1,4 +1,5 @@
 /** How much a handler is sent: pure functions of its recent results and the time. */
+import { REQUESTS_PER_INVOCATION } from "../limits.ts";
 import { giveUpMs, type RetryRules } from "./retry-rules.ts";
 import type { Trigger } from "./stored-event.ts";
 
@@ -71,12 +72,26 @@ export function newTraffic(): Traffic {
   return { leases: [], stoppedMs: 0, servedAt: 0, failures: 0, timeouts: 0, beforeFailures: 0 };
 }
 
-export function leasedItems(traffic: Pick<Traffic, "leases">): LeasedDelivery[] {
+function leasedItems(traffic: Traffic): LeasedDelivery[] {
   return traffic.leases.flatMap((lease) => lease.items);
 }
 
 export function leasedSeqs(traffic: Traffic): number[] {
   return leasedItems(traffic).map((item) => item.seq);
+}
+
+export function leasedTo({ leases }: Traffic, courier: number | undefined): number {
+  return leases.reduce((total, lease) => total + (lease.courier === courier ? lease.items.length : 0), 0);
+}
+
+/** The most requests that may be in flight. What a courier holds beyond its six waits for one of them to end. */
+export function requestsOut(traffic: Traffic): number {
+  let total = 0;
+  for (const courier of new Set(traffic.leases.map((lease) => lease.courier))) {
+    const leased = leasedTo(traffic, courier);
+    total += courier === undefined ? leased : Math.min(leased, REQUESTS_PER_INVOCATION);
+  }
+  return total;
 }
 
 /** Retries leave a quarter of the handler's requests free, so that a first attempt never waits for them. */
@@ -95,7 +110,7 @@ export function roomUnderCaps(
   caps: { max_concurrency: number; max_per_second: number | null },
   now: number,
 ): number {
-  const free = caps.max_concurrency - leasedItems(traffic).length;
+  const free = caps.max_concurrency - requestsOut(traffic);
   if (caps.max_per_second === null) return free;
   const aheadMs = now + PACING_LOOKAHEAD_MS - Math.max(nextStartAt(traffic, caps.max_per_second), now);
   return Math.min(free, 1 + Math.floor((aheadMs / 1000 / PACING_MARGIN) * caps.max_per_second));
