@@ -6,8 +6,8 @@ import type { Contender } from "../workers/protocol.ts";
 const CONTENDERS = ["floor", "service"] as const;
 const BURST_EVENTS = 3000;
 /** BEFORE rounds are short and many, because a millisecond's latency drifts with the machine from second to second. */
-const BEFORE_CALLS = 100;
-const BEFORE_ROUNDS = 31;
+const BEFORE_CALLS = 50;
+const BEFORE_ROUNDS = 121;
 const BEFORE_WARM_UP = 3000;
 const app = "floor";
 
