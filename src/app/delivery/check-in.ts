@@ -16,7 +16,8 @@ function canServe({ config }: Backlog, { courier, handler: key }: CheckIn): bool
 }
 
 /** A courier's one call: its results are recorded, and it is given what is due, in one transaction. */
-export function checkIn(instance: AppInstance, visit: CheckIn): Claim | undefined | Promise<undefined> {
+export async function checkIn(instance: AppInstance, visit: CheckIn): Promise<Claim | undefined> {
+  await instance.nextTick();
   // A courier can outlive its app.
   if (!instance.state.config.find()) return undefined;
   const serves = visit.idleRequests + (visit.reserve ?? 0) > 0 && canServe(instance.backlog, visit);
