@@ -226,6 +226,8 @@ export function simulate(document, story, seed = 1) {
     Math.random = random;
     // An alarm stops waiting for D1 after a real 750 ms. On a busy machine that would make a history unrepeatable.
     vi.stubGlobal("setTimeout", (action, ms) => (ms <= 50 ? real.setTimeout.call(globalThis, action, ms) : 0));
+    // Calls come one at a time here, so none has another to wait for.
+    vi.stubGlobal("scheduler", { wait: async () => {} });
     const stop = intercept("send", ({ bodies }, proceed) =>
       bodies[0].app === simulation.id ? simulation.send(bodies) : proceed(),
     );

@@ -59,10 +59,16 @@ describe('with on_failure "allow"', () => {
     expect(await hook.count()).toBe(1);
   });
 
-  test("a 200 that stalls before its verdict is not skipped", async () => {
-    const { signUp } = await lenient({ body: '{"reason": "Closed", ', stallBody: true }, { timeout_seconds: 0.4 });
-    expectRefusal(await signUp(), 504, "WebHookTimeout");
-  });
+  test.each([{}, { "content-length": "42" }])(
+    "a 200 with %j that stalls before its verdict is not skipped",
+    async (headers) => {
+      const { signUp } = await lenient(
+        { headers, body: '{"reason": "Closed", ', stallBody: true },
+        { timeout_seconds: 0.4 },
+      );
+      expectRefusal(await signUp(), 504, "WebHookTimeout");
+    },
+  );
 
   test.each([
     ["a firewall's page", { status: 403, base64: Buffer.from("<html>Accès", "latin1").toString("base64") }],
