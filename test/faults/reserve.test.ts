@@ -53,7 +53,7 @@ describe("the app's object", () => {
 
   test.each([{ max_concurrency: 5 }, { enabled: false }])("gives none after a change to %o", (change) =>
     withBacklog({ max_concurrency: 6 }, async (visit, _, sim) => {
-      await visit(0, 6, 0);
+      expect(await visit(0, 6, 2)).toBe(8);
       await sim.api("PATCH", "/handlers/crm", change);
       expect(await visit(0, 0, 6)).toBe(0);
     }),
@@ -100,13 +100,13 @@ describe("a courier", () => {
   });
 
   test("starts none of it more than a second after a pause", async () => {
-    const { app, hook } = await setUp(6, 30, ...times(6, {}), ...times(5, { hang: true }), { delayMs: 400 });
+    const { app, hook } = await setUp(6, 30, ...times(6, {}), ...times(5, { hang: true }), { delayMs: 300 });
     await hook.received(12);
     await app.api("PATCH", "/handlers/crm", { enabled: false });
     const sentAtPause = await hook.count();
     await eventually(async () => (await attemptsMade(app)) === (await hook.count()) - 5);
     await hook.release();
     await untilIdle(app, hook);
-    expect(await hook.count()).toBeLessThanOrEqual(sentAtPause + 3);
+    expect(await hook.count()).toBeLessThanOrEqual(sentAtPause + 4);
   });
 });

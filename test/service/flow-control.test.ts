@@ -4,7 +4,7 @@ import { describe, expect, onTestFinished, test, vi } from "vitest";
 import * as limits from "../../src/model/limits.ts";
 import { allow, receiver } from "../support/receiver.ts";
 import { createApp, FAST_RETRY, userCreated } from "../support/service.ts";
-import { eventually } from "../support/wait.ts";
+import { eventually, sleep } from "../support/wait.ts";
 
 const many = (count, userOf = (index) => `user-${index}`) =>
   Array.from({ length: count }, (_, index) => userCreated(userOf(index)));
@@ -34,6 +34,14 @@ test("max_per_second spaces requests out, across a restart", async () => {
   await evictDurableObject(app.stub());
   const early = (await hook.received(15)).filter(({ at }, index) => at - startedAt < index * 100);
   expect(early).toEqual([]);
+});
+
+test("a Retry-After stops the paced requests that were already handed out", async () => {
+  const { app, hook } = await setUp({ max_per_second: 1.1 }, { status: 429, headers: { "retry-after": "600" } });
+  await app.after(many(2));
+  await hook.received(1);
+  await sleep(1500);
+  expect(await hook.count()).toBe(1);
 });
 
 describe("ordered", () => {

@@ -63,6 +63,11 @@ class Simulation {
     return this.#ctx.storage.sql.databaseSize;
   }
 
+  /** A statement in the object's own database. */
+  sql(query) {
+    return this.#ctx.storage.sql.exec(query).toArray();
+  }
+
   /** The cron's visit. */
   sweep() {
     return invoke("object", () => this.#object.sweep());
