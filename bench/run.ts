@@ -56,9 +56,9 @@ async function run(...names: string[]): Promise<void> {
   }
 }
 
-await run("backlog", "floor");
+await run("backlog", "floor", "caps");
 // The cost is counted, not timed, and its logins are seconds apart, so it shares the machine.
-await Promise.all([run("cost"), run("caps", "isolation", "sustained")]);
+await Promise.all([run("cost"), run("isolation", "sustained")]);
 receiver.close();
 
 console.log(json ? JSON.stringify(figures) : report(figures));
