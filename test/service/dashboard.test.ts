@@ -59,14 +59,19 @@ async function furnish() {
     replays: replay.id,
     keys: (await createKey(app, "read")).id,
   };
+  const queries = {
+    search: "?q=nobody",
+    people: "?person=user-1",
+    erase: "?person=user-1",
+    "find-event": `?id=${event.id}`,
+  };
   const routes = createDashboard(createApi())
     .routes.filter(({ path }) => path === "/admin" || path.startsWith("/admin/apps/"))
     .map(({ method, path }) => {
       const filled = path.replace(/(\w+)\/:id/, (_, kind) => `${kind}/${ids[kind]}`).replace(":version", "1");
       const fields = { id: "other", handler: "crm", confirmation: app.id, url: hook.url, types: "user_sync" };
       const form = method === "POST" ? { ...fields, person: "user-1", confirmed: "true", force: "true" } : undefined;
-      const query =
-        { search: "?q=nobody", people: "?person=user-1", erase: "?person=user-1" }[path.split("/").at(-1)] ?? "";
+      const query = queries[path.split("/").at(-1)] ?? "";
       return { path: filled.replace(":app", app.id) + query, form };
     });
   return { app, hook, routes, page: `/admin/apps/${app.id}` };
@@ -173,7 +178,7 @@ test("a key of another app gets nothing", async () => {
 test("every page has the strict CSP, is not cached, and holds no inline code and no secret", async () => {
   const { routes } = await furnish();
   const cookie = await signIn();
-  const pages = routes.filter(({ form }) => !form);
+  const pages = routes.filter(({ form, path }) => !form && !path.includes("/find-event"));
   for (const { path } of [...pages, { path: "/admin/login" }, { path: "/admin/apps/unknown" }]) {
     const { status, headers, text } = await open(path, { cookie });
     expect(status, path).toBe(path.endsWith("unknown") ? 404 : 200);
@@ -184,6 +189,15 @@ test("every page has the strict CSP, is not cached, and holds no inline code and
     expect(headers.get("cache-control"), path).toBe("no-store");
     expect(text, path).not.toMatch(/<style|<script(?! src="\/admin\/)| style=| on[a-z]+=|the-signing|the-header/);
   }
+});
+
+test("find-event leads to an event's page, and says when the id is none", async () => {
+  const { app, page } = await furnish();
+  const cookie = await signIn();
+  const [{ id }] = await app.list();
+  const found = await open(`${page}/find-event?id=+${id.toUpperCase()}`, { cookie });
+  expect(found.location).toBe(`${page}/events/${id}`);
+  expect((await open(`${page}/find-event?id=..`, { cookie })).status).toBe(404);
 });
 
 test("an id that is no id never becomes part of an API path", async () => {

@@ -3,7 +3,7 @@ import type { DecisionView } from "../../model/admin/decision-views.ts";
 import type { EventView } from "../../model/admin/event-views.ts";
 import type { UserView } from "../../model/admin/people-views.ts";
 import { type Reason, ServiceError } from "../../model/errors.ts";
-import { seqOfEventId } from "../../model/events/event-id.ts";
+import { eventNotFound, seqOfEventId } from "../../model/events/event-id.ts";
 import type { PageContext, Pages, Query } from "../context.ts";
 import { readDecisions } from "../decisions/rows.tsx";
 import { readEvents } from "../events/rows.tsx";
@@ -110,6 +110,15 @@ async function search(c: PageContext): Promise<Response> {
   );
 }
 
+/** Straight to an event's own page, for links from other tools. */
+async function findEvent(c: PageContext): Promise<Response> {
+  const id = c.req.query("id")?.trim().toLowerCase() ?? "";
+  if (seqOfEventId(id) === undefined) throw eventNotFound();
+  const event = await c.var.api.get<EventView>(apiPath(c, "events", id));
+  return c.redirect(pagePath(c, "events", event.id));
+}
+
 export function addSearch(pages: Pages): void {
   pages.get("/admin/apps/:app/search", search);
+  pages.get("/admin/apps/:app/find-event", findEvent);
 }
