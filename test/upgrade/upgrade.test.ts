@@ -111,11 +111,11 @@ async function checkBefore(service) {
 }
 
 /** An app of release 1 with a gate, a plain handler, and one whose URL holds a credential. */
-async function startShop(context) {
+async function startShop(context, crmFields) {
   const service = await Deployment.create(releases, context);
   await service.deploy(ALL_OLD);
   const gate = service.handler("gate", ["before_user_create"], { path: CREDENTIAL });
-  const crm = service.handler("crm", ["after_user_create", "user_sync"]);
+  const crm = service.handler("crm", ["after_user_create", "user_sync"], crmFields);
   await service.api("PUT", "", { handlers: [gate, crm, mailer(service)], retry: RETRY });
   service.answers.gate = (response, { payload }) => {
     const allow = { is_allowed: true, mutations: { metadata: { plan: "free" } } };
@@ -223,11 +223,26 @@ describe("an upgrade from release 1, with its wrangler.toml", { concurrency: tru
     await service.api("GET", "");
     await checkBefore(service);
     const sent = await checkAfter(service);
-    await eventually(() => idsAt(service, "crm").size === 2, "the old consumer delivered");
+    // Not just received: a kill before the report would leave a lease that lasts over a minute.
+    const delivered = async () => (await listEvents(service)).filter(({ status }) => status === "delivered");
+    await eventually(async () => (await delivered()).length === 2, "the old consumer delivered and reported");
     await finishUpgrade(service, sent);
+    assert.equal(service.sentTo("crm").length, 2, "what the old consumer reported is not sent again");
     assert.deepEqual(
       service.sentTo("mailer").filter(({ url }) => url !== `/mailer${CREDENTIAL}`),
       [],
     );
+  });
+
+  test("a new object takes back what an old consumer never reported", async (context) => {
+    const service = await startShop(context, { timeout_seconds: 5 });
+    await service.deploy({ ...ALL_NEW, worker: "old" });
+    service.answers.crm = () => {};
+    const sent = await checkAfter(service);
+    await eventually(() => idsAt(service, "crm").size === 2, "the old consumer has two requests in flight");
+    await service.stop();
+    delete service.answers.crm;
+    await finishUpgrade(service, sent);
+    assert.equal(service.sentTo("crm").length, 4, "each request that was cut off is sent again, once");
   });
 });
