@@ -1,6 +1,8 @@
 /** Narrow cases in the object's delivery state, each of which one wrong line would turn into a lost or wrong event. */
+
 import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
+import { failObjectAt, isAt, reaches } from "../support/fault-points.ts";
 import { logged } from "../support/logs.ts";
 import { intercept } from "../support/platform/intercept.ts";
 import { userCreated } from "../support/service.ts";
@@ -22,10 +24,10 @@ async function inD1(events) {
 
 /** Calls `meanwhile` with the statements, before the next write of events reaches D1. */
 function duringNextWrite(meanwhile) {
-  const stop = intercept("d1", async ({ statements }, proceed) => {
-    if (!statements.some(({ sql }) => /(INTO|UPDATE) events/.test(sql))) return proceed();
+  const stop = intercept("d1", async (query, proceed) => {
+    if (!reaches(query, "insert events", "update events")) return proceed();
     stop();
-    await meanwhile(statements);
+    await meanwhile(query.statements);
     return proceed();
   });
 }
@@ -104,7 +106,7 @@ describe("on the way to D1", () => {
       await sim.api("PATCH", "/handlers/crm", { enabled: true });
       await redeliver(sim, events[0]);
       await sim.runToRest();
-      late = late.filter(({ sql }) => sql.includes("UPDATE events"));
+      late = late.filter((statement) => isAt(statement, "update events"));
       expect(late).toHaveLength(1);
       await env.DB.batch(late.map(({ sql, values }) => env.DB.prepare(sql).bind(...values)));
       expect(await inD1(events)).toEqual(["delivered"]);
@@ -241,10 +243,7 @@ test("a replay to a handler that has just replaced one of its name leaves nothin
 
 test("after a failed commit, memory holds nothing that storage lacks", () =>
   simulate(one(), async (sim) => {
-    const stop = intercept("sql", ({ sql }, proceed) => {
-      if (/^INSERT.* INTO events/.test(sql)) throw new Error("injected");
-      return proceed();
-    });
+    const stop = failObjectAt("insert events");
     expect(await sim.publish("ann")).toEqual([]);
     stop();
     const events = await sim.publish("bob");

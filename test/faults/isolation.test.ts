@@ -1,7 +1,9 @@
 /** One bad handler holds up nobody else. How quickly is measured by `npm run bench`. */
+
 import { evictDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { usesTable } from "../support/fault-points.ts";
 import { elapse } from "../support/platform/clock.ts";
 import { intercept } from "../support/platform/intercept.ts";
 import { currentInvocation } from "../support/platform/limits.ts";
@@ -183,6 +185,6 @@ describe("before()", () => {
     const cold = await watchSignIns(app, 1);
     expect(cold).toMatchObject({ calls: ["planBefore"], others: [] });
     expect(cold.statements).not.toEqual([]);
-    expect(cold.statements.join("\n")).not.toMatch(/\b(events|schedule)\b/);
+    expect(cold.statements.filter((sql) => usesTable({ sql }, "events", "schedule"))).toEqual([]);
   });
 });

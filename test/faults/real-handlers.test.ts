@@ -1,5 +1,7 @@
 /** Handlers that are slow, hang, reject events or ask for a rest. Times are the simulation's, so they are exact. */
+
 import { describe, expect, test } from "vitest";
+import { failObjectAt } from "../support/fault-points.ts";
 import { logged } from "../support/logs.ts";
 import { intercept } from "../support/platform/intercept.ts";
 import { handler, simulate } from "../support/simulation.ts";
@@ -290,10 +292,7 @@ describe("a 410", () => {
   test("whose new version could not be written is followed up by the alarm, with nothing sent meanwhile", () =>
     simulate(one({ disable_on_gone: true, max_concurrency: 1 }), async (sim) => {
       sim.answer = () => ({ status: 410 });
-      const mend = intercept("sql", ({ sql }, proceed) => {
-        if (sql.includes("INTO versions")) throw new Error("injected");
-        return proceed();
-      });
+      const mend = failObjectAt("insert versions");
       await sim.publishMany(3);
       await sim.runFor(20_000);
       mend();

@@ -1,6 +1,8 @@
 /** Calls at once, and what outlives a restart or a failed commit. */
+
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import * as limits from "../../src/model/limits.ts";
+import { failObjectAt } from "../support/fault-points.ts";
 import { intercept } from "../support/platform/intercept.ts";
 import { receiver } from "../support/receiver.ts";
 import { createApp, userCreated } from "../support/service.ts";
@@ -36,10 +38,7 @@ test("calls at once with one idempotency key store their events once", async () 
 test("when a commit fails, its call is told, and nothing of it is stored", () =>
   simulate({ handlers: [handler("crm")] }, async (sim) => {
     let inserts = 0;
-    const stop = intercept("sql", ({ sql }, proceed) => {
-      if (/^INSERT.* INTO events/.test(sql) && ++inserts % 2 === 0) throw new Error("injected");
-      return proceed();
-    });
+    const stop = failObjectAt("insert events", () => ++inserts % 2 === 0);
     const call = () => sim.api("POST", "/events", { events: Array(5).fill(userCreated()) });
     const answers = await Promise.all([1, 2, 3, 4, 5].map(call));
     stop();

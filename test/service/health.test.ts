@@ -3,6 +3,7 @@ import { expect, test } from "vitest";
 import { runCron } from "../support/archive.ts";
 import { logged, logText } from "../support/logs.ts";
 import { intercept } from "../support/platform/intercept.ts";
+import { currentInvocation } from "../support/platform/limits.ts";
 import { api, createApp } from "../support/service.ts";
 import { setEnv } from "../support/variables.ts";
 import worker from "../support/worker.ts";
@@ -14,11 +15,13 @@ async function healthWith(changes) {
 
 /** No test can fill a database, so D1's own report of its size is replaced. */
 function reportSize(bytes) {
-  intercept("d1", async ({ statements }, proceed) => {
+  intercept("d1", async (_, proceed) => {
     const results = await proceed();
-    if (statements[0].sql.endsWith("LIMIT 0")) {
-      expect(results[0].meta.size_after).toBeGreaterThan(0);
-      results[0].meta.size_after = bytes;
+    // An app's object is told the truth, or it would start to move its events.
+    if (["object", "alarm"].includes(currentInvocation()?.kind)) return results;
+    for (const meta of [results].flat().flatMap((result) => result?.meta ?? [])) {
+      expect(meta.size_after).toBeGreaterThan(0);
+      meta.size_after = bytes;
     }
     return results;
   });

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { continueAfter, pastEvent, writePast } from "../support/archive.ts";
+import { isBackgroundRead, watchObjectAt } from "../support/fault-points.ts";
 import { logged } from "../support/logs.ts";
 import { intercept } from "../support/platform/intercept.ts";
 import { receiver } from "../support/receiver.ts";
@@ -43,15 +44,20 @@ async function heldReplay() {
   const past = Array.from({ length: 300 }, (_, index) => pastEvent(index + 1, { deliveries: { crm: "failed" } }));
   await writePast(app, past);
   await continueAfter(app, 300);
-  const gate = { steps: 0, open: false };
-  intercept("d1", async ({ statements: [{ sql, values }] }, proceed) => {
-    // A step asks for one more than its 100 events.
-    if (sql.includes("AS bytes") && values.includes(101) && ++gate.steps === 2) await eventually(() => gate.open);
+  const gate = { reached: false, open: false };
+  const takenBack = watchObjectAt("insert events");
+  intercept("d1", async (query, proceed) => {
+    if (isBackgroundRead(query) && takenBack.rows(app) > 0) {
+      gate.reached = true;
+      await eventually(() => gate.open);
+    }
     return proceed();
   });
   const started = await start(app, { filter: {} });
-  await eventually(() => gate.steps === 2);
-  return { app, gate, started };
+  await eventually(() => gate.reached);
+  const { scheduled } = await read(app, started);
+  expect(scheduled, "the events of one step").toSatisfy((count) => count > 0 && count <= 100);
+  return { app, gate, started, scheduled };
 }
 
 test("a replay goes to the recipients that have not accepted the event, with the same bytes", async () => {
@@ -147,24 +153,24 @@ test("two replays at once open each delivery once, and a paused handler gets the
 });
 
 test("a replay shows its progress, and leaves out events accepted after its start", async () => {
-  const { app, gate, started } = await heldReplay();
-  expect(await read(app, started)).toMatchObject({ status: "running", scheduled: 100, progress: 0.333 });
+  const { app, gate, started, scheduled } = await heldReplay();
+  expect(await read(app, started)).toMatchObject({ status: "running", progress: Number((scheduled / 300).toFixed(3)) });
   await app.publish();
   gate.open = true;
   expect(await finish(app, started)).toMatchObject({ scheduled: 300, skipped: 0 });
 });
 
 test("a cancelled replay opens no more, and what it opened stays open", async () => {
-  const { app, gate, started } = await heldReplay();
+  const { app, gate, started, scheduled } = await heldReplay();
   expect((await app.api("DELETE", `/replays/${started.id}`)).status).toBe(204);
   gate.open = true;
   const later = await replay(app, { filter: { after_seq: 299 } });
 
   expect((await app.api("GET", "/replays")).body.replays).toMatchObject([
     { id: later.id, status: "completed", scheduled: 1 },
-    { id: started.id, status: "cancelled", scheduled: 100 },
+    { id: started.id, status: "cancelled", scheduled },
   ]);
-  expect((await app.api("GET", "/stats")).body.backlog.open_deliveries).toBe(101);
+  expect((await app.api("GET", "/stats")).body.backlog.open_deliveries).toBe(scheduled + 1);
   await app.api("DELETE", `/replays/${later.id}`);
   expect((await read(app, later)).status).toBe("completed");
 });

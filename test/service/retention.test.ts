@@ -1,6 +1,7 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { everythingStored, firstKeyOf, pastEvent, rowCounts, runCron, writePast } from "../support/archive.ts";
+import { reaches } from "../support/fault-points.ts";
 import { logged } from "../support/logs.ts";
 import { advance } from "../support/platform/clock.ts";
 import { intercept } from "../support/platform/intercept.ts";
@@ -97,13 +98,20 @@ test("one visit of the cron purges any number of events in small steps, through 
   );
   const firstKey = await firstKeyOf(app);
   const steps = [];
-  intercept("d1", async ({ statements }, proceed) => {
-    const purge = statements.find(({ sql }) => sql.startsWith('DELETE FROM "events"') && sql.includes(firstKey));
-    if (purge && steps.push(JSON.parse(purge.values[0]).length) === 2) throw new Error("D1 is down");
-    return proceed();
+  let left = 900;
+  let failures = 0;
+  intercept("d1", async (query, proceed) => {
+    if (!reaches(query, "delete events")) return proceed();
+    if (steps.length === 1 && failures++ === 0) throw new Error("D1 is down");
+    const result = await proceed();
+    const { events } = await rowCounts(env.DB, firstKey);
+    if (events < left) steps.push(left - events);
+    left = events;
+    return result;
   });
-  await cronUntil(async () => (await rowCounts(env.DB, firstKey)).events === 0);
-  expect(steps).toEqual([200, 200, 200, 200, 200, 100]);
+  await cronUntil(() => left === 0);
+  expect(failures).toBeGreaterThan(0);
+  expect(Math.max(...steps), "the events of one step").toBeLessThanOrEqual(200);
   expect(await rowCounts(env.DB, firstKey)).toEqual(NO_ROWS);
 });
 

@@ -1,8 +1,10 @@
 /** What operating an app costs when it has 200,000 stored events, by the databases' own row counters. */
+
 import { evictDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { beforeAll, expect, test } from "vitest";
 import { continueAfter, firstKeyOf, pastEvent, runCron, writePast } from "../support/archive.ts";
+import { isBackgroundRead, watchObjectAt } from "../support/fault-points.ts";
 import { intercept } from "../support/platform/intercept.ts";
 import { receiver } from "../support/receiver.ts";
 import { createApp, userCreated } from "../support/service.ts";
@@ -148,11 +150,14 @@ test("a replay of 3,000 events survives a restart and lets live events pass", {
   const progress = async () => (await app.api("GET", `/replays/${id}`)).body;
 
   // The replay is held part way, so that the restart is sure to come in the middle of it.
-  let steps = 0;
-  const release = intercept("d1", ({ statements: [{ sql }] }, proceed) =>
-    sql.includes("AS bytes") && ++steps > 20 ? Promise.reject(new Error("held")) : proceed(),
-  );
-  await eventually(() => steps > 20, "20 steps", LIMIT_MS);
+  const takenBack = watchObjectAt("insert events");
+  let held = false;
+  const release = intercept("d1", (query, proceed) => {
+    if (!isBackgroundRead(query) || takenBack.rows(app) < 2000) return proceed();
+    held = true;
+    return Promise.reject(new Error("held"));
+  });
+  await eventually(() => held, "2,000 opened events", LIMIT_MS);
   await evictDurableObject(app.stub());
   await app.settled((await app.publish(userCreated("live-during"))).id);
   expect(await progress()).toMatchObject({ status: "running" });

@@ -1,7 +1,7 @@
 import { evictDurableObject } from "cloudflare:test";
 import { expect, test } from "vitest";
-import { latencyOf, tallyLatency } from "../../src/app/monitoring/tallies.ts";
 import { everythingStored, runCron } from "../support/archive.ts";
+import { latencyOf, tallyLatency } from "../support/internals.ts";
 import { logged } from "../support/logs.ts";
 import { advance } from "../support/platform/clock.ts";
 import { intercept } from "../support/platform/intercept.ts";

@@ -10,6 +10,7 @@ import {
   rowCounts,
   runCron,
 } from "../../support/archive.ts";
+import { reaches } from "../../support/fault-points.ts";
 import { logged } from "../../support/logs.ts";
 import { advance } from "../../support/platform/clock.ts";
 import { intercept } from "../../support/platform/intercept.ts";
@@ -25,8 +26,8 @@ const spare_databases = DATABASES.slice(1);
 const health = async () => (await api("GET", "/health")).body;
 const namesIn = async (app) => (await app.storage()).map(({ database }) => database);
 
-function refuseAsFull({ statements }, proceed) {
-  const grows = statements.some(({ sql }) => /^\s*(INSERT|UPDATE)/i.test(sql));
+function refuseAsFull(query, proceed) {
+  const grows = reaches(query, "insert *", "update *");
   return grows ? Promise.reject(new Error("D1_ERROR: Exceeded maximum DB size")) : proceed();
 }
 
@@ -279,8 +280,8 @@ test.for([
   const app = await appWith({ database: "DB_SECOND" }, {}, {}, { status: 500 }, {});
   const firstKey = await firstKeyOf(app);
   const events = [await app.archived()];
-  const mend = interceptDatabase("DB_SECOND", async ({ statements }, proceed) => {
-    if (statements.some(({ sql }) => sql.includes("INSERT INTO events"))) await proceed();
+  const mend = interceptDatabase("DB_SECOND", async (query, proceed) => {
+    if (reaches(query, "insert events")) await proceed();
     return down();
   });
   events.push(await app.publish());

@@ -2,6 +2,7 @@ import { evictDurableObject, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { backUp, firstKeyOf, interceptDatabase, runCron } from "../../support/archive.ts";
+import { pointOf, reaches } from "../../support/fault-points.ts";
 import { logged } from "../../support/logs.ts";
 import { advance } from "../../support/platform/clock.ts";
 import { intercept } from "../../support/platform/intercept.ts";
@@ -19,11 +20,10 @@ test("a full database recovers when retention is shortened", async () => {
   await app.archived();
   await advance(40 * DAY_MS, app);
   let full = true;
-  interceptDatabase(database, async ({ statements }, proceed) => {
-    const has = (start) => statements.some(({ sql }) => sql.trimStart().startsWith(start));
-    if (full && has("INSERT")) throw new Error("D1_ERROR: Exceeded maximum DB size");
+  interceptDatabase(database, async (query, proceed) => {
+    if (full && reaches(query, "insert *")) throw new Error("D1_ERROR: Exceeded maximum DB size");
     const result = await proceed();
-    full &&= !has('DELETE FROM "events"');
+    full &&= !reaches(query, "delete events");
     return result;
   });
   const waiting = await app.publish();
@@ -217,8 +217,9 @@ describe("secret_ttl_seconds", () => {
     const writesOf = async (settings) => {
       const app = await appWith({ database, ...settings }, { enabled: false });
       const writes = [];
-      const note = ({ app: name, sql = "INSERT alarm" }, proceed) => {
-        if (name === app.id && /^\s*(INSERT|UPDATE|DELETE)/.test(sql)) writes.push(sql);
+      const note = ({ app: name, sql }, proceed) => {
+        const write = sql === undefined ? "set the alarm" : pointOf(sql);
+        if (name === app.id && write) writes.push(write);
         return proceed();
       };
       const stops = [intercept("sql", note), intercept("arm", note)];

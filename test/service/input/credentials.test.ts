@@ -3,7 +3,6 @@ import { evictDurableObject, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { Webhook } from "standardwebhooks";
 import { describe, expect, test } from "vitest";
-import { callApp } from "../../../src/app/client.ts";
 import { openVault } from "../../../src/platform/vault.ts";
 import { expectRefusal } from "../../support/expectations.ts";
 import { logged, logText } from "../../support/logs.ts";
@@ -158,7 +157,7 @@ describe("a credential in a URL", () => {
 
   test("reaches a Worker of release 1 whole, for a sign-in", async () => {
     const { app, handler } = await setUp({}, query);
-    expect((await callApp(env, app.id, "planBefore", "before_user_create")).handlers[0].url).toBe(handler.url);
+    expect((await app.stub().call("planBefore", ["before_user_create"])).value.handlers[0].url).toBe(handler.url);
   });
 
   test("that release 1 stored is encrypted by the sweep, history included, and reads as before", async () => {

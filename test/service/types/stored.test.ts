@@ -1,11 +1,7 @@
 /** Declarations, and what becomes of each kind of AFTER event. */
 import { runInDurableObject } from "cloudflare:test";
-import { env } from "cloudflare:workers";
 import { Webhook } from "svix";
-import { describe, expect, test } from "vitest";
-import { AppInstance } from "../../../src/app/instance.ts";
-import { accept } from "../../../src/app/intake/accept.ts";
-import { toIncoming } from "../../../src/app/intake/incoming.ts";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { BUILT_INS } from "../../../src/model/events/catalog.ts";
 import { samplePayload } from "../../../src/model/events/samples.ts";
 import { canonicalJson } from "../../../src/model/json/json.ts";
@@ -14,6 +10,7 @@ import { slack } from "../../../src/wire/formats/slack.ts";
 import { expectRefusal } from "../../support/expectations.ts";
 import { logText } from "../../support/logs.ts";
 import { advance } from "../../support/platform/clock.ts";
+import { currentInvocation } from "../../support/platform/limits.ts";
 import { allow } from "../../support/receiver.ts";
 import { api, FAST_RETRY, user, userCreated } from "../../support/service.ts";
 import { databaseText, objectText } from "../../support/stored.ts";
@@ -196,18 +193,26 @@ describe("declared secret fields", () => {
   });
 
   test("are sealed by the declaration in force when they are stored", async () => {
-    const { app } = await stage([{ events: [type], enabled: false }], {
+    const { app, change } = await stage([{ events: [type], enabled: false }], {
       event_types: [{ name: type, secret_fields: ["pin"] }],
     });
     const code = crypto.randomUUID();
-    const events = [toIncoming({ type, payload: { pin: "1", sms: { code } } })];
-    await runInDurableObject(app.stub(), async (_, state) => {
-      const instance = new AppInstance(state, env);
-      const accepting = accept(instance, [{ events, context: "{}", actorId: null }]);
-      const { current } = instance.state.config;
-      instance.write(({ config }) => config.save({ ...current, settings: { ...current.settings, event_types } }));
-      expect(await accepting).toMatchObject([{ value: { events: [{ type }] } }]);
+    // The declaration changes while the object is sealing the call by the old one.
+    const gate = { reached: false, open: false };
+    const encrypt = crypto.subtle.encrypt.bind(crypto.subtle);
+    const spy = vi.spyOn(crypto.subtle, "encrypt").mockImplementation(async (...args) => {
+      if (currentInvocation()?.operation === "accept") {
+        gate.reached = true;
+        await eventually(() => gate.open);
+      }
+      return encrypt(...args);
     });
+    onTestFinished(() => spy.mockRestore());
+    const accepting = app.publish({ type, payload: { pin: "1", sms: { code } } });
+    await eventually(() => gate.reached);
+    expect((await change({ event_types })).status).toBe(200);
+    gate.open = true;
+    await accepting;
     const stored = await objectText(app);
     expect([stored.includes("[redacted]"), stored.includes(code)]).toEqual([true, false]);
   });
