@@ -8,23 +8,27 @@ import { concatBytes, readUpTo } from "../model/values/bytes.ts";
 import { validate } from "../model/values/validation.ts";
 
 /** Stops reading at the limit, whether or not the length was announced. */
-export async function readBody(request: Request): Promise<Uint8Array> {
-  if (Number(request.headers.get("content-length")) > MAX_CALL_BYTES) throw bodyTooLarge();
+export async function readBody(request: Request, maxBytes = MAX_CALL_BYTES): Promise<Uint8Array> {
+  if (Number(request.headers.get("content-length")) > maxBytes) throw bodyTooLarge(maxBytes);
   const reader = request.body?.getReader();
   const chunks: Uint8Array[] = [];
-  if (reader && !(await readUpTo(reader, MAX_CALL_BYTES, chunks))) {
+  if (reader && !(await readUpTo(reader, maxBytes, chunks))) {
     reader.releaseLock();
-    throw bodyTooLarge();
+    throw bodyTooLarge(maxBytes);
   }
   return concatBytes(chunks);
 }
 
 /** JSON whatever the content type says, so that `curl -d` works. The limit holds before and after decompression. */
-export async function readJsonBody(request: Request, parse: (text: string) => unknown): Promise<unknown> {
+export async function readJsonBody(
+  request: Request,
+  parse: (text: string) => unknown,
+  maxBytes = MAX_CALL_BYTES,
+): Promise<unknown> {
   const encoding = request.headers.get("content-encoding");
-  const sent = await readBody(request);
-  const bytes = await decompress(sent, encoding, MAX_CALL_BYTES);
-  if (bytes.length > MAX_CALL_BYTES) throw bodyTooLarge();
+  const sent = await readBody(request, maxBytes);
+  const bytes = await decompress(sent, encoding, maxBytes);
+  if (bytes.length > maxBytes) throw bodyTooLarge(maxBytes);
   try {
     return readJson(bytes, parse);
   } catch (error) {

@@ -51,6 +51,8 @@ interface Route<
   body?: Body;
   /** `"handler"` if the handler checks the body itself, as the two calls that RPC shares do. */
   badBody?: Reason | "handler";
+  /** In place of the limit of a call. */
+  maxBodyBytes?: number;
   status?: 200 | 201 | 202;
   /** Without one the route answers 204. */
   answer?: Answer;
@@ -90,11 +92,11 @@ function describeRoute(api: Api, route: AnyRoute): void {
   );
 }
 
-async function readCheckedBody({ body: schema, badBody }: AnyRoute, request: Request): Promise<unknown> {
+async function readCheckedBody({ body: schema, badBody, maxBodyBytes }: AnyRoute, request: Request): Promise<unknown> {
   if (!schema) return undefined;
   if (badBody === "handler") return readJsonBody(request, parseJson);
-  const body = await readJsonBody(request, parsePlainJson);
-  checkJson(body);
+  const body = await readJsonBody(request, parsePlainJson, maxBodyBytes);
+  checkJson(body, maxBodyBytes);
   return validate(schema, body, badBody);
 }
 

@@ -20,7 +20,7 @@ import { refuseMovedHeaders } from "./moved-headers.ts";
 import { checkRules } from "./rules.ts";
 import type { AppInput, HandlerInput, HandlerPatch } from "./schema.ts";
 import { meantUrl, needsSealing, type StoredUrl, sealUrl } from "./sealed-urls.ts";
-import { findHeaderName, keepsSecrets, type SealedSecrets, sealSecrets } from "./secrets.ts";
+import { findHeaderName, keepsSecrets, type SealedSecrets, type SecretChange, sealSecrets } from "./secrets.ts";
 import { resolveSettings } from "./settings.ts";
 import { upgradeInput } from "./upgrade.ts";
 
@@ -29,7 +29,7 @@ export type HandlerEdit =
   | { kind: "patch"; id: string; patch: HandlerPatch }
   | { kind: "remove"; id: string };
 
-interface Writer {
+interface Writer extends SecretChange {
   admin: boolean;
   /** Set when the request's body is this one handler, so that a mistake is named by its path there. */
   handlerId?: string;
@@ -91,7 +91,7 @@ export async function revise(
   app: string,
   current: AppConfig | undefined,
   given: AppInput,
-  { admin, handlerId }: Writer,
+  { admin, handlerId, ...secretChange }: Writer,
 ): Promise<Revision> {
   const input = upgradeInput(given);
   if (input.handlers.length > MAX_HANDLERS) {
@@ -123,7 +123,7 @@ export async function revise(
       warnings = [],
     }: SealedSecrets = stored && keepsSecrets(handler, stored)
       ? { sealed: stored.sealed }
-      : await sealSecrets(await openVault(env), app, handler, stored, prefixOf(index));
+      : await sealSecrets(await openVault(env), app, handler, stored, prefixOf(index), secretChange);
     if (generated) revision.generated.set(handler.id, generated);
     revision.warnings.push(...warnings);
     revision.handlers.push({

@@ -6,6 +6,7 @@ import type { Vault } from "../platform/vault.ts";
 import { isBareBase64, readSecret } from "../wire/secret-text.ts";
 import { generateSecret, toStandardSecret } from "../wire/signing.ts";
 import type { Handler } from "./app-config.ts";
+import { isRetired, nextRetired } from "./retired-secrets.ts";
 import type { HandlerInput, Rotation } from "./schema.ts";
 
 export interface SecretView {
@@ -18,6 +19,14 @@ export interface SealedSecrets {
   sealed: string;
   generated?: string;
   warnings?: string[];
+}
+
+/** What a write allows when it gives a handler another secret. */
+export interface SecretChange {
+  /** Whether it may be a secret that was rotated away. */
+  force: boolean;
+  /** Given, the change is a rotation: the replaced secret also signs for this long. */
+  graceSeconds?: number;
 }
 
 export function findHeaderName(names: readonly string[], name: string): string | undefined {
@@ -40,7 +49,7 @@ function meantSecret(given: string, inUse: string | undefined, path: string, rea
 }
 
 /** What its writer should know of a secret that was given as `given` and is saved as `secret`. */
-export function secretWarnings(id: string, given: string | null | undefined, secret: string): string[] {
+function secretWarnings(id: string, given: string | null | undefined, secret: string): string[] {
   if (!given) return [];
   const subject = `The secret of "${id}"`;
   const warnings = {
@@ -54,12 +63,31 @@ export function secretWarnings(id: string, given: string | null | undefined, sec
   return Object.keys(warnings).filter((warning) => warnings[warning]);
 }
 
+/** Without `graceSeconds` this is no rotation: the replaced secret stops at once, and may be set again later. */
+async function withSecret(
+  old: HandlerSecrets,
+  secret: string,
+  graceSeconds: number | undefined,
+  now: number,
+): Promise<HandlerSecrets> {
+  // A repeated call must not push out the key that receivers still use.
+  if (secret === old.secret) return old;
+  const previous = graceSeconds ? { secret: old.secret, expiresAt: now + graceSeconds * 1000 } : undefined;
+  const retired = await nextRetired(old, secret, graceSeconds !== undefined);
+  return { secret, previous, retired, headers: old.headers };
+}
+
+function retiredWarning(id: string): string {
+  return `The secret of "${id}" had been rotated away, and is now in use again. If it leaked, rotate once more.`;
+}
+
 export async function sealSecrets(
   vault: Vault,
   app: string,
   input: HandlerInput,
   stored: Handler | undefined,
   pathPrefix: string,
+  { force, graceSeconds }: SecretChange,
 ): Promise<SealedSecrets> {
   const givesAll = Boolean(input.secret) && !Object.values(input.headers).includes(null);
   const opening = stored && vault.open<HandlerSecrets>(app, stored.sealed);
@@ -78,19 +106,31 @@ export async function sealSecrets(
     : undefined;
   const secret = given ?? old?.secret ?? (generated as string);
   const warnings = secretWarnings(input.id, input.secret, secret);
-  const previous = secret === old?.secret ? old.previous : undefined;
-  const secrets: HandlerSecrets = { secret, previous, headers: Object.fromEntries(headers) };
+  if (old && (await isRetired(old, secret))) {
+    const message =
+      `is a secret of "${input.id}" that was rotated away. Give the current secret, or leave it out to keep that. ` +
+      "To go back to the old one, add ?force=true";
+    if (!force) throw invalid("InvalidConfig", [{ path: `${pathPrefix}secret`, message }]);
+    warnings.push(retiredWarning(input.id));
+  }
+  const signing = old ? await withSecret(old, secret, graceSeconds, Date.now()) : { secret };
+  const secrets: HandlerSecrets = { ...signing, headers: Object.fromEntries(headers) };
 
   if (stored && canonicalJson(secrets) === canonicalJson(old)) return { sealed: stored.sealed, warnings };
   return { sealed: await vault.seal(app, secrets), generated, warnings };
 }
 
-export function rotate(old: HandlerSecrets, { secret: given, grace_seconds }: Rotation, now: number): HandlerSecrets {
-  const secret = given ? meantSecret(given, old.secret, "secret", "InvalidInput") : undefined;
-  // A repeated call must not push out the key that receivers still use.
-  if (secret === old.secret) return old;
-  const previous = grace_seconds > 0 ? { secret: old.secret, expiresAt: now + grace_seconds * 1000 } : undefined;
-  return { secret: secret ?? generateSecret(), previous, headers: old.headers };
+/** A rotation that names a retired secret is deliberate, so it gets a warning where a write is refused. */
+export async function rotate(
+  id: string,
+  old: HandlerSecrets,
+  { secret: given, grace_seconds }: Rotation,
+  now: number,
+): Promise<{ secrets: HandlerSecrets; warnings: string[] }> {
+  const secret = given ? meantSecret(given, old.secret, "secret", "InvalidInput") : generateSecret();
+  const warnings = secretWarnings(id, given, secret);
+  if (await isRetired(old, secret)) warnings.push(retiredWarning(id));
+  return { secrets: await withSecret(old, secret, grace_seconds, now), warnings };
 }
 
 export function toSecretView({ secret, previous }: HandlerSecrets, now: number): SecretView {

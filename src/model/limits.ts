@@ -8,6 +8,8 @@ export const MAX_JSON_DEPTH = 64;
 export const MAX_HANDLERS = 200;
 /** With its sealed secrets, so that a configuration fits in one 2 MB row. */
 export const MAX_CONFIG_BYTES = 1536 * KIB;
+/** Leaves room for the largest configuration when it is sent with indentation. */
+export const MAX_CONFIG_BODY_BYTES = 4 * KIB * KIB;
 export const MAX_OPEN_DELIVERIES = 1_000_000;
 export const MAX_BACKLOG_BYTES = 5e9;
 export const MAX_IDEMPOTENCY_BYTES = 4e9;

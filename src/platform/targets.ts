@@ -29,6 +29,8 @@ export interface Target {
 export interface HandlerSecrets {
   secret: string;
   previous?: { secret: string; expiresAt: number };
+  /** Digests of the secrets that rotations have replaced, oldest first. */
+  retired?: string[];
   headers: Record<string, string>;
 }
 

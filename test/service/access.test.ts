@@ -52,6 +52,7 @@ async function furnish() {
     before: { ...userCreated(), type: "before_user_create" },
     after: { events: [userCreated()] },
     putApp: app.config,
+    previewApp: app.config,
     putHandler: handler,
     patchHandler: { max_concurrency: 5 },
     startReplay: { filter: { status: "failed", since: 0 } },
@@ -146,7 +147,7 @@ test("every route of an app answers 404 for an unknown one, and 400 for an unkno
   }
   await app.api("DELETE", "?force=true");
   for (const operation of operations.filter(
-    ({ path, operationId }) => path.includes("{app}") && operationId !== "putApp",
+    ({ path, operationId }) => path.includes("{app}") && !["putApp", "previewApp"].includes(operationId),
   )) {
     const answer = await call(operation, env.ADMIN_TOKEN);
     expect(answer.body.error.reason, operation.operationId).toBe("AppNotFound");

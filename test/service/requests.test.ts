@@ -132,7 +132,7 @@ describe("errors", () => {
       Unauthorized: await app.api("GET", "", undefined, { token: null }),
       NotFound: await api("GET", "/v1/nothing"),
       PreconditionFailed: await app.api("PUT", "", {}, { headers: { "If-Match": "7" } }),
-      PayloadTooLarge: await app.api("PUT", "", " ".repeat(KIB * KIB + 1)),
+      PayloadTooLarge: await app.api("PUT", "", " ".repeat(4 * KIB * KIB + 1)),
       BadGateway: await app.api("POST", "/before", { ...userCreated(), type: "before_user_create" }),
     };
     expect(Object.values(answers).map(({ status }) => status)).toEqual([400, 401, 404, 412, 413, 502]);

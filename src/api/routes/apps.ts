@@ -10,9 +10,9 @@ import { isoTime } from "../../model/values/time.ts";
 import { idSchema } from "../../model/values/validation.ts";
 import { openVault } from "../../platform/vault.ts";
 import { fromCursor, nextCursorView, pageFields, toCursor } from "../paging.ts";
-import { requireThisRelease } from "../request-release.ts";
+import { requireRelease3, requireThisRelease } from "../request-release.ts";
 import { type Api, addRoute, appParams } from "../route.ts";
-import { appView, guardedWrite, shownTo, writeOptions } from "./config-writes.ts";
+import { appView, guardedWrite, shownTo, warningsView, writeOptions, writeWithSecrets } from "./config-writes.ts";
 
 export function addAppRoutes(api: Api): void {
   addRoute(api, {
@@ -51,14 +51,33 @@ export function addAppRoutes(api: Api): void {
     summary: "Create an app (ADMIN_TOKEN only) or replace its configuration",
     access: "manage",
     params: appParams,
-    ...guardedWrite,
+    ...writeWithSecrets,
     body: appSchema,
     answer: appView,
     async handle(call) {
-      await requireThisRelease(call.env, call.params.app, call.body);
+      await requireThisRelease(call.env, call.params.app, call.body, call.query);
       // An object that still runs release 1 would store `warnings` as a setting.
       const { warnings: _warnings, ...input } = call.body;
       return callApp(call.env, call.params.app, "putConfig", call.params.app, input, writeOptions(call));
+    },
+  });
+
+  addRoute(api, {
+    operationId: "previewApp",
+    method: "post",
+    path: "/v1/apps/{app}/preview",
+    summary: "Judge a configuration as a PUT would, with the same errors and warnings, and store nothing",
+    access: "manage",
+    params: appParams,
+    ...writeWithSecrets,
+    body: appSchema,
+    answer: z.object({
+      would_change: z.boolean().describe("Whether the PUT would make a new version"),
+      warnings: warningsView,
+    }),
+    async handle(call) {
+      await requireRelease3(call.env, call.params.app);
+      return callApp(call.env, call.params.app, "previewConfig", call.params.app, call.body, writeOptions(call));
     },
   });
 

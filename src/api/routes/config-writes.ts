@@ -2,8 +2,9 @@
 import * as z from "zod";
 import type { WriteOptions } from "../../app/settings/configure.ts";
 import type { AppDocument } from "../../config/app-config.ts";
-import { appSchema, handlerSchema } from "../../config/schema.ts";
+import { appSchema, handlerSchema, rotationSchema } from "../../config/schema.ts";
 import type { Scope } from "../../model/admin/scopes.ts";
+import { MAX_CONFIG_BODY_BYTES } from "../../model/limits.ts";
 import { maskUrl } from "../../model/values/url-secrets.ts";
 import type { Bearer } from "../auth.ts";
 import { readIfMatch } from "../request.ts";
@@ -14,10 +15,36 @@ export const guardedWrite = {
   badBody: "InvalidConfig",
 } as const;
 
-export function writeOptions(call: { request: Request; bearer?: Bearer; query: { force?: boolean } }): WriteOptions {
-  const { bearer, query, request } = call;
-  const keyHash = bearer?.admin === false ? bearer.keyHash : undefined;
-  return { admin: bearer?.admin === true, keyHash, force: query.force === true, ifMatch: readIfMatch(request) };
+/** A write whose body may give handlers their secrets. */
+export const writeWithSecrets = {
+  ...guardedWrite,
+  query: z.strictObject({
+    force: z
+      .boolean()
+      .default(false)
+      .describe("Cancel the deliveries that this would strand, and accept a secret that was rotated away"),
+    grace_seconds: rotationSchema.shape.grace_seconds
+      .unwrap()
+      .optional()
+      .describe("Makes a change of secret a rotation: the old secret also signs for this long"),
+  }),
+  maxBodyBytes: MAX_CONFIG_BODY_BYTES,
+} as const;
+
+interface WriteCall {
+  request: Request;
+  bearer?: Bearer;
+  query: { force?: boolean; grace_seconds?: number };
+}
+
+export function writeOptions({ bearer, query, request }: WriteCall): WriteOptions {
+  return {
+    admin: bearer?.admin === true,
+    keyHash: bearer?.admin === false ? bearer.keyHash : undefined,
+    force: query.force === true,
+    graceSeconds: query.grace_seconds,
+    ifMatch: readIfMatch(request),
+  };
 }
 
 export const warningsView = z

@@ -10,7 +10,7 @@ import { idSchema } from "../../model/values/validation.ts";
 import { requireThisRelease } from "../request-release.ts";
 import { type Api, addRoute, appParams } from "../route.ts";
 import { testHandler } from "../test-call.ts";
-import { guardedWrite, handlerView, shownTo, warningsView, writeOptions } from "./config-writes.ts";
+import { guardedWrite, handlerView, shownTo, warningsView, writeOptions, writeWithSecrets } from "./config-writes.ts";
 
 const handlerRoute = { path: "/v1/apps/{app}/handlers/{id}", params: appParams.extend({ id: idSchema }) };
 const secretView = z.object({
@@ -53,12 +53,12 @@ export function addHandlerRoutes(api: Api): void {
     ...handlerRoute,
     summary: "Add a handler at the end, or replace it in its place",
     access: "manage",
-    ...guardedWrite,
+    ...writeWithSecrets,
     body: handlerPutSchema,
     answer: handlerView,
     async handle(call) {
       const { app, id } = call.params;
-      await requireThisRelease(call.env, app, { handlers: [call.body] });
+      await requireThisRelease(call.env, app, { handlers: [call.body] }, call.query);
       const edit = { kind: "put", id, handler: addressedTo(id, call.body) } as const;
       return handlerOf(await callApp(call.env, app, "editHandler", edit, writeOptions(call)), id);
     },
@@ -70,12 +70,12 @@ export function addHandlerRoutes(api: Api): void {
     ...handlerRoute,
     summary: "Change some fields of a handler",
     access: "manage",
-    ...guardedWrite,
+    ...writeWithSecrets,
     body: handlerPatchSchema,
     answer: handlerView,
     async handle(call) {
       const { app, id } = call.params;
-      await requireThisRelease(call.env, app, { handlers: [call.body] });
+      await requireThisRelease(call.env, app, { handlers: [call.body] }, call.query);
       const edit = { kind: "patch", id, patch: addressedTo(id, call.body) } as const;
       return handlerOf(await callApp(call.env, app, "editHandler", edit, writeOptions(call)), id);
     },

@@ -2,7 +2,7 @@
 import { type AppConfig, type AppDocument, openDocument, toDocument } from "../../config/app-config.ts";
 import { findHandler, type HandlerEdit, revise, withCurrentSecrets, withHandlerEdit } from "../../config/revise.ts";
 import type { AppInput, Rotation } from "../../config/schema.ts";
-import { rotate, type SecretView, secretWarnings, toSecretView } from "../../config/secrets.ts";
+import { rotate, type SecretView, toSecretView } from "../../config/secrets.ts";
 import { ServiceError } from "../../model/errors.ts";
 import { canonicalJson } from "../../model/json/json.ts";
 import { log } from "../../platform/log.ts";
@@ -21,6 +21,8 @@ export interface WriteOptions {
   /** Of the key that writes. A Worker of release 1 does not send it. */
   keyHash?: string;
   force: boolean;
+  /** How long a secret that this write replaces keeps signing. */
+  graceSeconds?: number;
   /** The version that the writer read; 0 for an app that must not exist yet. */
   ifMatch?: number;
 }
@@ -71,6 +73,10 @@ function replace(instance: AppInstance, next: AppConfig, actor: string | null, f
   log("config_changed", { app: next.id, version: next.version });
 }
 
+function changes(current: AppConfig, revision: Pick<AppConfig, "settings" | "handlers">): boolean {
+  return canonicalJson({ ...current, ...revision }) !== canonicalJson(current);
+}
+
 async function store(
   instance: AppInstance,
   id: string,
@@ -86,7 +92,7 @@ async function store(
       saveVersion(state, { id, number, version: 1, ...revision }, "admin", Date.now());
     });
     log("config_changed", { app: id, version: 1 });
-  } else if (canonicalJson({ ...current, ...revision }) !== canonicalJson(current)) {
+  } else if (changes(current, revision)) {
     replace(
       instance,
       { ...current, ...revision, version: current.version + 1 },
@@ -104,6 +110,11 @@ export function knowsRelease2Config(_instance: AppInstance): true {
   return true;
 }
 
+/** An object that runs release 1 or 2 has no such operation. It would ignore `graceSeconds`. */
+export function knowsRelease3Config(_instance: AppInstance): true {
+  return true;
+}
+
 export async function readConfig(instance: AppInstance): Promise<AppDocument> {
   await sealStoredUrls(instance);
   return currentDocument(instance);
@@ -117,6 +128,23 @@ export function putConfig(
 ): Promise<Warned<AppDocument>> {
   // Only the admin creates an app; a key's app may have been deleted since the key was checked.
   return guarded(instance, options, () => store(instance, id, input, options), options.admin);
+}
+
+/** Judges a `putConfig`, and stores nothing. It is no option of that operation, which an older object would ignore. */
+export function previewConfig(
+  instance: AppInstance,
+  id: string,
+  input: AppInput,
+  options: WriteOptions,
+): Promise<Warned<{ would_change: boolean }>> {
+  const judge = async (): Promise<Warned<{ would_change: boolean }>> => {
+    const current = instance.state.config.find();
+    const { settings, handlers, warnings } = await revise(instance.env, id, current, input, options);
+    const would_change = !current || changes(current, { settings, handlers });
+    if (current && would_change && !options.force) refuseStranding(instance.backlog, handlers, settings);
+    return warned({ would_change }, warnings);
+  };
+  return guarded(instance, options, judge, options.admin);
 }
 
 export function editHandler(
@@ -183,15 +211,12 @@ export function rotateSecret(
 ): Promise<Warned<SecretView & { version: number }>> {
   return guarded(instance, options, async () => {
     const { current } = instance.state.config;
-    const secrets = rotate(await openSecrets(instance, id), rotation, Date.now());
+    const { secrets, warnings } = await rotate(id, await openSecrets(instance, id), rotation, Date.now());
     const sealed = await (await openVault(instance.env)).seal(current.id, secrets);
     const handlers = current.handlers.map((handler) => (handler.id === id ? { ...handler, sealed } : handler));
     const version = current.version + 1;
     replace(instance, { ...current, handlers, version }, actorOf(instance, options));
-    return warned(
-      { ...toSecretView(secrets, Date.now()), version },
-      secretWarnings(id, rotation.secret, secrets.secret),
-    );
+    return warned({ ...toSecretView(secrets, Date.now()), version }, warnings);
   });
 }
 

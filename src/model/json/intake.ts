@@ -53,8 +53,9 @@ export function readJson(bytes: Uint8Array, parse = parseJson): unknown {
   }
 }
 
-export function bodyTooLarge(): ServiceError {
-  return new ServiceError("BodyTooLarge", "The call is over the limit of 1 MiB.", { limit_bytes: MAX_CALL_BYTES });
+export function bodyTooLarge(maxBytes = MAX_CALL_BYTES): ServiceError {
+  const message = `The call is over the limit of ${maxBytes / 2 ** 20} MiB.`;
+  return new ServiceError("BodyTooLarge", message, { limit_bytes: maxBytes });
 }
 
 /** As a `URL` or a decimal type has. An invalid `Date` would pass as `null`, so dates are checked as they are. */
@@ -64,7 +65,7 @@ function hasToJson(value: unknown): value is { toJSON(): unknown } {
 }
 
 /** Refuses what JSON cannot carry unchanged (RPC can pass a `Map`, a `NaN` or a cycle) and what nests too deeply. */
-export function checkJson(root: unknown): void {
+export function checkJson(root: unknown, maxBytes = MAX_CALL_BYTES): void {
   const path: PropertyKey[] = [];
   // A low estimate of the size. It ends the walk early on huge input, and on a few objects shared many times.
   let bytes = 0;
@@ -82,7 +83,7 @@ export function checkJson(root: unknown): void {
   function visit(given: unknown): void {
     const value = hasToJson(given) ? given.toJSON() : given;
     bytes += typeof value === "string" ? value.length + 2 : 1;
-    if (bytes > MAX_CALL_BYTES) throw bodyTooLarge();
+    if (bytes > maxBytes) throw bodyTooLarge(maxBytes);
     if (typeof value === "number" && !Number.isFinite(value)) refuse("a number that is not finite");
     if (typeof value === "function" || typeof value === "symbol") refuse(`a ${typeof value}`);
     if (typeof value !== "object" || value === null) return;
