@@ -9,6 +9,8 @@ import { createApp, user, userCreated } from "../support/service.ts";
 import { eventually } from "../support/wait.ts";
 
 const signUp = { type: "before_user_create", payload: userCreated().payload };
+const fetchFailed = (cause) => new TypeError("fetch failed", { cause });
+const refused = fetchFailed({ code: "ECONNREFUSED" });
 const identity = { id: "identity-1" };
 const sessionOf = (who) => ({ reason: "signup", user: who, identity, session: { id: "session-1" } });
 
@@ -278,7 +280,7 @@ describe("an operation", () => {
     const { app, crm } = await setUp();
     let tries = 0;
     const cutOff = async (url, init) => {
-      if (++tries > 1) disconnect();
+      if (++tries > 1) throw refused;
       await serviceFetch(url, init);
       return new Response("<h1>Gateway Timeout</h1>", { status: 504 });
     };
@@ -292,7 +294,7 @@ describe("an operation", () => {
 
   test("that committed still succeeds when its events cannot be sent, and logs that without payloads", async () => {
     const { app } = await setUp();
-    const binding = watchedBinding(disconnect);
+    const binding = watchedBinding(() => Promise.reject(refused));
     const operation = bound(app, binding).operation();
     operation.add({ type: "PasswordResetRequested", payload: { identity_id: "i", reset_token: "hush" } });
     expect(await operation.commit(() => "saved")).toBe("saved");
@@ -365,14 +367,17 @@ describe("when calls go wrong", () => {
 describe('with onUnavailable: "allow"', () => {
   const lenient = (options) => createClient({ app: `app-${crypto.randomUUID()}`, onUnavailable: "allow", ...options });
   const behind = async (reply, options) => lenient({ url: (await receiver(reply)).url, key: "k", ...options });
+  const throwing = (error) => lenient({ binding: { before: () => Promise.reject(error) } });
+  const NOT_STARTED = 'Worker "authhooks" not found. Make sure it is running locally.';
   const unavailable = { name: "ServiceUnavailable", reason: "TemporarilyUnavailable", message: "Try again." };
 
   test.each([
-    ["a broken connection", () => behind({ drop: true })],
     ["the service's 503", () => behind({ status: 503, json: { error: unavailable } })],
-    ["a proxy's 503", () => behind({ status: 503, body: "<h1>No upstream</h1>" })],
     ["a proxy that got no connection", () => behind({ status: 521, body: "error code: 521" })],
-    ["a binding that throws", () => lenient({ binding: { before: disconnect } })],
+    ["a refused connection", () => throwing(refused)],
+    ["a name that does not resolve", () => throwing(fetchFailed({ code: "ENOTFOUND" }))],
+    ["no route to any address", () => throwing(fetchFailed({ errors: [{ code: "ETIMEDOUT", syscall: "connect" }] }))],
+    ["a service that is not started", () => throwing(new Error(NOT_STARTED))],
   ])("%s lets the operation go on, and is logged each time", async (_, connect) => {
     const hooks = await connect();
     expect(await hooks.before(signUp)).toEqual({ payload: signUp.payload, mutations: {} });
@@ -388,6 +393,18 @@ describe('with onUnavailable: "allow"', () => {
     ["a sign-in page", { body: "\n<!doctype html>" }, "HTML page"],
     ["a redirect", { status: 302, headers: { location: "https://sso.example/in?t=hush" } }, "https://sso.example/in. "],
     ["a proxy's 502", { status: 502, body: "Bad Gateway" }, "status 502"],
+    ["a proxy's 503", { status: 503, body: "upstream reset before headers" }, "status 503"],
+    ["a proxy's 503 in JSON", { status: 503, json: { error: { name: "Error", message: "Reset." } } }, "Reset."],
+    ["a Worker over its limits", { status: 503, body: "error code: 1102" }, "CPU time"],
+    ["the same, as a page", { status: 503, body: '<h1><span>Error</span>\n<span class="c">1102</span></h1>' }, "CPU"],
+    ["the same, as JSON", { status: 503, json: { error_code: 1102 } }, "CPU time"],
+    ["a call within one zone", { status: 404, body: "error code: 1042" }, "global_fetch_strictly_public"],
+    ["a broken connection", { drop: true }, "gave no answer"],
+    [
+      "the service's 503 once handlers were asked",
+      { status: 503, json: { error: { ...unavailable, info: { handlers_asked: true } } } },
+      "Try again.",
+    ],
     ["a proxy's 504", { status: 504, body: "Gateway Timeout" }, "status 504"],
     ["no answer in time", { hang: true }, "within 0.3 s", 300],
     ["a 503 whose body never ends", { status: 503, stallBody: true }, "within 0.3 s", 300],
@@ -406,6 +423,19 @@ describe('with onUnavailable: "allow"', () => {
     const hooks = lenient({ app: app.id, binding: exports.Webhooks, timeoutMs });
     expect(await rejection(hooks.before(signUp))).toMatchObject(expected);
     await eventually(async () => (await gate.requests())[0]?.endedAt);
+  });
+
+  test.each([
+    new Error("Worker exceeded CPU time limit."),
+    new Error("Worker exceeded memory limit."),
+    new Error("Network connection lost."),
+    new Error("An error that nobody has seen yet."),
+    fetchFailed({ code: "ECONNRESET", syscall: "read" }),
+    fetchFailed({ code: "ETIMEDOUT", syscall: "read" }),
+  ])("%s may have come after a denial, so it still fails it", async (error) => {
+    const hooks = throwing(error);
+    expect(await rejection(hooks.before(signUp))).toMatchObject({ status: 503, unconfirmed: true, cause: error });
+    expect(logged("before_call_skipped", hooks.app)).toEqual([]);
   });
 
   test("so do a missing app, a payload that cannot be sent, and a binding without the method", async () => {

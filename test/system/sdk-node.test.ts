@@ -124,23 +124,30 @@ describe("the client", () => {
     return `http://127.0.0.1:${port}`;
   }
 
-  test.each([
-    ["refused", closedPort, "after_call_lost", "ECONNREFUSED"],
-    [
-      "closed once the call is out",
-      () => serve(({ socket }) => socket.destroy()),
-      "after_call_unconfirmed",
-      "UND_ERR_SOCKET",
-    ],
-  ])("tells of a connection that is %s", async (_, start, message, code) => {
+  test("takes a refused connection for an outage, and calls the events lost", async () => {
     const lines = quietConsole();
-    const operation = connect(await start()).operation();
+    const operation = connect(await closedPort()).operation();
     await operation.before("before_user_create", signUp().payload);
     await operation.commit(() => 1);
-    const cause = expect.stringContaining(code);
+    const cause = expect.stringContaining("ECONNREFUSED");
     expect(lines().map((line) => JSON.parse(line))).toMatchObject([
       { message: "before_call_skipped", cause },
-      { message, cause },
+      { message: "after_call_lost", cause },
+    ]);
+  });
+
+  test.each([
+    ["closed", ({ socket }) => socket.destroy(), "UND_ERR_SOCKET"],
+    ["reset", ({ socket }) => socket.resetAndDestroy(), "ECONNRESET"],
+  ])("takes a connection that is %s once the call is out for no outage", async (_, listener, code) => {
+    const lines = quietConsole();
+    const hooks = connect(await serve(listener));
+    await expect(hooks.before(signUp())).rejects.toThrow(code);
+    const operation = hooks.operation();
+    operation.add({ ...signUp(), type: "after_user_create" });
+    await operation.commit(() => 1);
+    expect(lines().map((line) => JSON.parse(line))).toMatchObject([
+      { message: "after_call_unconfirmed", cause: expect.stringContaining(code) },
     ]);
   });
 

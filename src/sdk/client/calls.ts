@@ -9,9 +9,9 @@ export interface CallOptions {
   /** How long `before()` waits for the verdict before it throws. 65,000 unless given. */
   timeoutMs?: number;
   /**
-   * What `before()` does when the service cannot be reached or answers 503: throw (`"deny"`, the default), or log
-   * `before_call_skipped` and go on unchecked (`"allow"`). A denial, a failed handler, any 4xx and `timeoutMs`
-   * running out always throw.
+   * What `before()` does in an outage, which means that no connection could be made or that the service itself
+   * answers 503: throw (`"deny"`, the default), or log `before_call_skipped` and go on unchecked (`"allow"`). Any
+   * other failure always throws, a broken connection and a timeout included, since it may hide a denial.
    */
   onUnavailable?: "deny" | "allow";
 }

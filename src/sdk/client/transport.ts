@@ -54,7 +54,7 @@ async function readAnswer(response: Response): Promise<Answer> {
   try {
     return { status, location, body: parsePlainJson(text) };
   } catch {
-    return { status, location, body: undefined, isPage: /^\s*</.test(text) };
+    return { status, location, body: undefined, text };
   }
 }
 
