@@ -1,6 +1,7 @@
 /**
- * One app on a clock that only the test moves. The object, its storage, D1 and the HTTP API are real; the queue,
- * the alarm and the couriers are played here, so that days of history run in a second and can be repeated exactly.
+ * One app on a clock that only the test moves. The object, its storage, D1 and the HTTP API are real; the queue
+ * and the alarm are played here, so that days of history run in a second and can be repeated exactly. Couriers are
+ * played too, for tests that script each of their moves, unless `simulateWithCouriers` asks for the real ones.
  */
 import { runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
@@ -8,10 +9,13 @@ import { vi } from "vitest";
 import service, { AppObject } from "../../src/index.ts";
 import { guardEnv } from "./platform/bindings.ts";
 import { intercept } from "./platform/intercept.ts";
-import { invoke } from "./platform/limits.ts";
+import { currentInvocation, invoke } from "./platform/limits.ts";
+import { RealCouriers } from "./real-couriers.ts";
 import { userCreated } from "./service.ts";
 
 const MAX_STEPS = 20_000;
+/** A wait up to this long is no deadline but a turn given to other work, and takes real time. */
+const SHORT_WAIT_MS = 50;
 
 export function handler(id, fields) {
   return { id, url: `http://127.0.0.1:9/${id}`, events: ["after_user_create"], ...fields };
@@ -24,7 +28,7 @@ class Simulation {
   /** Every ticket sent, and every request made: `{handler, seq, startedAt, endedAt, answer}`. */
   tickets = [];
   requests = [];
-  usage = { calls: 0, alarms: 0 };
+  usage = { calls: 0, alarms: 0, alarmsSet: 0 };
   /** What a request meets: `{status, ms, retryAfterMs}`, `{hang}`, `{dies}` after the POST, or `{unsent}`. */
   answer = () => ({});
   /** The delays after which a ticket arrives: none loses it, two double it. */
@@ -34,22 +38,31 @@ class Simulation {
   onClaim = () => {};
   /** After each check-in that got through, with the requests that it reported. */
   onCheckIn = () => {};
-  #agenda = [];
-  #couriers = new Map();
-  #ctx;
-  #object;
-  #env = guardEnv({
+  /** After each alarm, and before the clock moves. */
+  onStep = () => {};
+  /** The `RealCouriers`, if they are in use. */
+  couriers;
+  /** The Worker's variables, secrets and bindings. Changes take effect at once. */
+  variables = {
     ...env,
     APPS: {
       getByName: (app) =>
         app === this.id ? { call: (name, args) => this.#call(name, args) } : env.APPS.getByName(app),
     },
-  });
+  };
+  #agenda = [];
+  #couriers = new Map();
+  #ctx;
+  #object;
+  #env = guardEnv(this.variables);
 
-  constructor(ctx) {
+  constructor(ctx, realCouriers) {
     this.#ctx = ctx;
+    if (realCouriers)
+      this.couriers = new RealCouriers(this, ctx, this.variables, (name, args) => this.#call(name, args));
     ctx.storage.getAlarm = async () => this.alarmAt;
     ctx.storage.setAlarm = async (time) => {
+      this.usage.alarmsSet++;
       this.alarmAt = time;
     };
   }
@@ -63,9 +76,10 @@ class Simulation {
     return this.#ctx.storage.sql.databaseSize;
   }
 
-  /** A statement in the object's own database. */
+  /** A statement in the object's own database, which no interceptor sees. */
   sql(query) {
-    return this.#ctx.storage.sql.exec(query).toArray();
+    const { sql } = this.#ctx.storage;
+    return Object.getPrototypeOf(sql).exec.call(sql, query).toArray();
   }
 
   /** The cron's visit. */
@@ -109,14 +123,24 @@ class Simulation {
 
   at(time, action) {
     const later = this.#agenda.findIndex((entry) => entry.time > time);
-    this.#agenda.splice(later < 0 ? this.#agenda.length : later, 0, { time, action });
+    const entry = { time, action };
+    this.#agenda.splice(later < 0 ? this.#agenda.length : later, 0, entry);
+    return entry;
+  }
+
+  /** Takes back what `at` returned. */
+  cancel(entry) {
+    this.#agenda = this.#agenda.filter((other) => other !== entry);
   }
 
   send(tickets) {
     for (const ticket of tickets) {
       this.tickets.push(ticket);
       for (const delayMs of this.carry(ticket)) {
-        for (const [key, number] of ticket.couriers) this.at(this.now + delayMs, () => this.#startCourier(key, number));
+        if (this.couriers) this.at(this.now + delayMs, () => this.couriers.consume(ticket));
+        else
+          for (const [key, number] of ticket.couriers)
+            this.at(this.now + delayMs, () => this.#startCourier(key, number));
       }
     }
   }
@@ -184,8 +208,10 @@ class Simulation {
   async stepCouriers(time) {
     if (!(this.#agenda[0]?.time <= time)) return false;
     const next = this.#agenda.shift();
+    this.onStep();
     this.now = Math.max(this.now, next.time);
     await next.action();
+    await this.couriers?.settle();
     return true;
   }
 
@@ -196,6 +222,7 @@ class Simulation {
     this.alarmAt = null;
     this.usage.alarms++;
     await invoke("alarm", () => this.#object.alarm());
+    this.onStep();
     return true;
   }
 
@@ -217,22 +244,42 @@ class Simulation {
   }
 }
 
+function replaceTimers(simulation) {
+  const { couriers } = simulation;
+  const real = { setTimeout, clearTimeout };
+  vi.stubGlobal("setTimeout", (action, ms) => {
+    const kind = currentInvocation()?.kind;
+    const followsClock = kind === "courier" || kind === "queue" || (kind === "fetch" && ms > SHORT_WAIT_MS);
+    if (couriers && followsClock) return couriers.setTimer(action, ms);
+    // An alarm stops waiting for D1 after a real 750 ms. On a busy machine that would make a history unrepeatable.
+    return ms <= SHORT_WAIT_MS ? real.setTimeout.call(globalThis, action, ms) : 0;
+  });
+  vi.stubGlobal("clearTimeout", (timer) =>
+    timer?.action ? simulation.cancel(timer) : real.clearTimeout.call(globalThis, timer),
+  );
+  // Calls come one at a time here, so none has another to wait for.
+  vi.stubGlobal("scheduler", { wait: async () => {} });
+}
+
+/** Like `simulate`, with the service's own consumer and couriers. */
+export function simulateWithCouriers(document, story, seed = 1) {
+  return simulate(document, story, seed, true);
+}
+
 /** Creates the app and runs `story(simulation)` inside its object. */
-export function simulate(document, story, seed = 1) {
+export function simulate(document, story, seed = 1, realCouriers = false) {
   return runInDurableObject(env.APPS.getByName(crypto.randomUUID()), async (_, ctx) => {
-    const simulation = new Simulation(ctx);
+    const simulation = new Simulation(ctx, realCouriers);
     let state = seed;
     const random = () => {
       state = (state * 48_271 + 1) % 2_147_483_647;
       return state / 2_147_483_647;
     };
-    const real = { now: Date.now, random: Math.random, setTimeout };
+    const real = { now: Date.now, random: Math.random };
     Date.now = () => simulation.now;
     Math.random = random;
-    // An alarm stops waiting for D1 after a real 750 ms. On a busy machine that would make a history unrepeatable.
-    vi.stubGlobal("setTimeout", (action, ms) => (ms <= 50 ? real.setTimeout.call(globalThis, action, ms) : 0));
-    // Calls come one at a time here, so none has another to wait for.
-    vi.stubGlobal("scheduler", { wait: async () => {} });
+    replaceTimers(simulation);
+    if (realCouriers) vi.stubGlobal("fetch", (url, init) => simulation.couriers.fetch(url, init));
     const stop = intercept("send", ({ bodies }, proceed) =>
       bodies[0].app === simulation.id ? simulation.send(bodies) : proceed(),
     );
