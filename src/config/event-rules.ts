@@ -3,11 +3,12 @@ import type { Problem } from "../model/errors.ts";
 import {
   BUILT_INS,
   type Declaring,
+  findType,
   fixedType,
   matches,
   nameOf,
   ownType,
-  subscribesTo,
+  typesOf,
 } from "../model/events/catalog.ts";
 import { BLOCKING_PREFIX, type Declaration, type EventType } from "../model/events/declaration.ts";
 import { ALERTS_PATTERN } from "../model/events/families/alerts.ts";
@@ -15,11 +16,6 @@ import { overlaps } from "../model/events/paths.ts";
 import { canonicalJson } from "../model/json/json.ts";
 import { nearest } from "../model/values/validation.ts";
 import { FORMATS, type FormatName } from "../wire/formats/index.ts";
-
-interface Subscriber {
-  events: readonly string[];
-  format: FormatName;
-}
 
 function overlapProblem(paths: readonly string[] | null | undefined): string | undefined {
   for (const [index, path] of (paths ?? []).entries()) {
@@ -29,9 +25,12 @@ function overlapProblem(paths: readonly string[] | null | undefined): string | u
   return undefined;
 }
 
-function problemsByField(declared: Declaration, names: string[]): Record<string, string | false | undefined> {
+function problemsByField(
+  declared: Declaration,
+  byName: Map<string, unknown[]>,
+): Record<string, string | false | undefined> {
   const { name, mutable, secret_fields } = declared;
-  const twice = names.indexOf(name) !== names.lastIndexOf(name);
+  const twice = (byName.get(name)?.length ?? 0) > 1;
   const unused = Boolean(mutable?.length) && !ownType(declared).blocking;
   return {
     name: fixedType(name) ? `"${name}" is built in and cannot be redefined` : twice && `"${name}" is declared twice`,
@@ -42,9 +41,9 @@ function problemsByField(declared: Declaration, names: string[]): Record<string,
 
 /** A bare name breaks no rule: it says nothing that could clash. */
 export function declarationProblems({ event_types }: Declaring): Problem[] {
-  const names = event_types.map(nameOf);
+  const byName = Map.groupBy(event_types, nameOf);
   return event_types.flatMap((entry, index) =>
-    Object.entries(typeof entry === "string" ? {} : problemsByField(entry, names)).flatMap(([field, message]) =>
+    Object.entries(typeof entry === "string" ? {} : problemsByField(entry, byName)).flatMap(([field, message]) =>
       message ? [{ path: `event_types[${index}].${field}`, message }] : [],
     ),
   );
@@ -68,10 +67,7 @@ function whyPassedOver({ name, reservedPattern, secret_fields, blocking }: Event
   return `${name} is a BEFORE type without the prefix ${BLOCKING_PREFIX}, so name it exactly`;
 }
 
-/** For one entry of a handler's `events`. `types` is `typesOf(settings)`. */
-export function subscriptionProblem(pattern: string, handler: Subscriber, types: EventType[]): string | undefined {
-  const matched = types.filter((type) => matches(pattern, type));
-  if (matched.length > 0) return matched.map((type) => formatProblem(handler.format, type)).find(Boolean);
+function whyUnmatched(pattern: string, types: EventType[]): string {
   const quoted = JSON.stringify(pattern);
   if (pattern.slice(0, -1).includes("*")) return `${quoted} may have a * only at its end`;
   const near = pattern.endsWith("*") && types.find(({ name }) => name.startsWith(pattern.slice(0, -1)));
@@ -80,9 +76,21 @@ export function subscriptionProblem(pattern: string, handler: Subscriber, types:
   return `${quoted} matches no known type; did you mean "${nearest(pattern, names)}"? Declare your own in event_types`;
 }
 
-/** The first type that both handlers would get. */
-export function commonType(first: Subscriber, second: Subscriber, types: EventType[]): string | undefined {
-  return types.find((type) => subscribesTo(first, type) && subscribesTo(second, type))?.name;
+/** Gives the check for one entry of a handler's `events`. Handlers often share entries, and each is checked once. */
+export function subscriptionChecker(app: Declaring): (pattern: string, format: FormatName) => string | undefined {
+  const types = typesOf(app);
+  const problems = new Map<string, string | undefined>();
+  const check = (pattern: string, format: FormatName): string | undefined => {
+    const named = findType(app, pattern);
+    const matched = named ? [named] : types.filter((type) => matches(pattern, type));
+    if (matched.length === 0) return whyUnmatched(pattern, types);
+    return matched.map((type) => formatProblem(format, type)).find(Boolean);
+  };
+  return (pattern, format) => {
+    const key = `${format} ${pattern}`;
+    if (!problems.has(key)) problems.set(key, check(pattern, format));
+    return problems.get(key);
+  };
 }
 
 /** Declarations that are valid, and yet probably leave a secret in the clear. Those already stored are not repeated. */

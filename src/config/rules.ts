@@ -1,6 +1,6 @@
 /** The rules of a configuration that involve more than one field. */
 import { invalid, type Problem } from "../model/errors.ts";
-import { subscribesTo, typesOf } from "../model/events/catalog.ts";
+import { subscribedTypes, subscribesTo, typesOf } from "../model/events/catalog.ts";
 import type { EventType } from "../model/events/declaration.ts";
 import { findSecretPath } from "../model/events/filter-schema.ts";
 import { canonicalJson } from "../model/json/json.ts";
@@ -18,7 +18,7 @@ import type { Format } from "../wire/format.ts";
 import { FORMATS } from "../wire/formats/index.ts";
 import { isReservedHeader } from "../wire/request.ts";
 import type { AppDocument, Settings } from "./app-config.ts";
-import { commonType, declarationProblems, subscriptionProblem } from "./event-rules.ts";
+import { declarationProblems, subscriptionChecker } from "./event-rules.ts";
 import type { HandlerInput } from "./schema.ts";
 
 const HEADER_NAME = /^[!#$%&'*+.^_`|~0-9A-Za-z-]{1,128}$/;
@@ -40,12 +40,27 @@ function canonicalUrl(url: string, { origins }: Settings): string {
   return parsed?.href.replace(/#.*/, "") ?? url;
 }
 
-function sharedUrlProblem(handler: HandlerInput, other: HandlerInput, types: EventType[]): string | undefined {
+/** A handler, with what comparing it to each of the others would otherwise work out again and again. */
+interface Compared {
+  handler: HandlerInput;
+  url: string;
+  filter: string | undefined;
+  types: Set<EventType>;
+}
+
+function toCompared(handler: HandlerInput, settings: Settings): Compared {
+  const filter = handler.filter ? canonicalJson(handler.filter) : undefined;
+  const types = new Set(subscribedTypes(settings, handler));
+  return { handler, url: canonicalUrl(handler.url, settings), filter, types };
+}
+
+function sharedUrlProblem({ handler, filter, types }: Compared, earlier: Compared): string | undefined {
+  const other = earlier.handler;
   if (handler.format === other.format && FORMATS[handler.format].needsUniqueUrl) {
     return `is also the URL of "${other.id}", and ${handler.format} handlers cannot share one; merge their events`;
   }
-  if (handler.filter && other.filter && canonicalJson(handler.filter) !== canonicalJson(other.filter)) return undefined;
-  const common = commonType(handler, other, types);
+  if (filter && earlier.filter && filter !== earlier.filter) return undefined;
+  const common = [...types].find((type) => earlier.types.has(type))?.name;
   return common && `is also the URL of "${other.id}", which would get ${common} twice; merge the two handlers`;
 }
 
@@ -81,7 +96,8 @@ export function checkRules(
     if (problems.length >= 10) throw invalid("InvalidConfig", problems);
   };
   const types = typesOf(settings);
-  const urls = handlers.map((handler) => canonicalUrl(handler.url, settings));
+  const subscriptionProblem = subscriptionChecker(settings);
+  const compared = handlers.map((handler) => toCompared(handler, settings));
 
   for (const { path, message } of declarationProblems(settings)) report(path, message);
   for (const [index, origin] of settings.origins.entries()) {
@@ -94,7 +110,7 @@ export function checkRules(
     const isNew = !current?.handlers.some((stored) => stored.id === id && stored.url === url);
     report(`${at}url`, urlProblem(url, isNew, settings, allowLoopback));
     for (const [position, pattern] of events.entries()) {
-      report(`${at}events[${position}]`, subscriptionProblem(pattern, handler, types));
+      report(`${at}events[${position}]`, subscriptionProblem(pattern, handler.format));
     }
     report(`${at}disable_on_gone`, goneProblem(handler, types));
     report(`${at}filter`, filterProblem(handler, types));
@@ -106,11 +122,12 @@ export function checkRules(
         headerProblem(name, names.slice(0, position), FORMATS[handler.format]),
       );
     }
-    for (const [position, other] of handlers.slice(0, index).entries()) {
-      if (other.id === id) report(`${at}id`, `"${id}" is used twice; give each handler its own id`);
+    const own = compared[index] as Compared;
+    for (const other of compared.slice(0, index)) {
+      if (other.handler.id === id) report(`${at}id`, `"${id}" is used twice; give each handler its own id`);
       // URLs that stay masked because their key is lost may well differ.
-      if (urls[position] === urls[index] && !isMaskedUrl(url)) {
-        report(`${at}url`, sharedUrlProblem(handler, other, types));
+      if (other.url === own.url && !isMaskedUrl(url)) {
+        report(`${at}url`, sharedUrlProblem(own, other));
       }
     }
   }

@@ -14,9 +14,9 @@ import { Records, type Storage } from "../storage/storage.ts";
 /** The configuration in force, and which handlers it gives each event. */
 export class Configuration {
   readonly #records: Records<AppConfig>;
-  readonly #types = new Map<string, EventType>();
   readonly #subscribers = new Map<string, Handler[]>();
   #current: AppConfig | undefined;
+  #handlers: Map<string, Handler> | undefined;
 
   constructor(storage: Storage) {
     this.#records = new Records(storage, "config");
@@ -38,18 +38,17 @@ export class Configuration {
   save(config: AppConfig): void {
     this.#records.set("current", config);
     this.#current = undefined;
-    this.#types.clear();
+    this.#handlers = undefined;
     this.#subscribers.clear();
   }
 
   handler(key: string): Handler | undefined {
-    return this.find()?.handlers.find((handler) => handler.key === key);
+    this.#handlers ??= new Map(this.find()?.handlers.map((handler) => [handler.key, handler]));
+    return this.#handlers.get(key);
   }
 
   findType(name: string): EventType | undefined {
-    const type = this.#types.get(name) ?? findType(this.current.settings, name);
-    if (type) this.#types.set(name, type);
-    return type;
+    return findType(this.current.settings, name);
   }
 
   /** Throws for an unknown type, naming the field `path`. */

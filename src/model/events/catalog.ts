@@ -36,20 +36,32 @@ export function fixedType(name: string): EventType | undefined {
   return type?.fixed ? type : undefined;
 }
 
+/** Works a value out once for each list. A configuration's lists are never changed in place. */
+function oncePerList<List extends readonly unknown[], Value>(compute: (list: List) => Value): (list: List) => Value {
+  const known = new WeakMap<List, Value>();
+  return (list) => {
+    if (!known.has(list)) known.set(list, compute(list));
+    return known.get(list) as Value;
+  };
+}
+
+const typesByName = oncePerList((declared: Declaring["event_types"]): ReadonlyMap<string, EventType> => {
+  const builtIn = [...BUILT_INS.values()];
+  const types = new Map<string, EventType>();
+  for (const type of [...builtIn.filter(({ fixed }) => fixed), ...declared.map(ownType), ...builtIn]) {
+    if (!types.has(type.name)) types.set(type.name, type);
+  }
+  return types;
+});
+
 /** The app's own declaration wins over a built-in type that is not fixed. */
 export function findType({ event_types }: Declaring, name: string): EventType | undefined {
-  const own = fixedType(name) ? undefined : event_types.find((entry) => nameOf(entry) === name);
-  return own === undefined ? BUILT_INS.get(name) : ownType(own);
+  return fixedType(name) ?? typesByName(event_types).get(name);
 }
 
 /** All of an app's types: the fixed ones, its own, then the other built-in ones. */
 export function typesOf({ event_types }: Declaring): EventType[] {
-  const builtIn = [...BUILT_INS.values()];
-  const types = new Map<string, EventType>();
-  for (const type of [...builtIn.filter(({ fixed }) => fixed), ...event_types.map(ownType), ...builtIn]) {
-    if (!types.has(type.name)) types.set(type.name, type);
-  }
-  return [...types.values()];
+  return [...typesByName(event_types).values()];
 }
 
 /** A wildcard never reaches a secret or an alert, and reaches a blocking type only by saying `before_`. */
@@ -60,8 +72,19 @@ export function matches(pattern: string, type: EventType): boolean {
   return type.name.startsWith(pattern.slice(0, -1));
 }
 
+/** A handler may have 1,000 entries in `events`, so they are looked up and not scanned. */
+const indexOfEvents = oncePerList((events: readonly string[]) => ({
+  entries: new Set(events),
+  prefixLengths: [...new Set(events.flatMap((entry) => (entry.endsWith("*") ? [entry.length - 1] : [])))],
+}));
+
 export function subscribesTo(handler: { events: readonly string[] }, type: EventType): boolean {
-  return handler.events.some((pattern) => matches(pattern, type));
+  const { entries, prefixLengths } = indexOfEvents(handler.events);
+  if (entries.has(type.name)) return true;
+  return prefixLengths.some((length) => {
+    const pattern = `${type.name.slice(0, length)}*`;
+    return entries.has(pattern) && matches(pattern, type);
+  });
 }
 
 export function subscribedTypes(app: Declaring, handler: { events: readonly string[] }): EventType[] {
