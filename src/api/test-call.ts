@@ -21,7 +21,8 @@ import { responseText } from "../wire/response-text.ts";
 /** Why a real call would count this verdict as a failed delivery. */
 function verdictError(verdict: Verdict, { eventType, payload }: Sent): string | null {
   if (verdict.kind === "allow") return new Consent(eventType, payload, "any").add(verdict) ?? null;
-  return verdict.kind === "failed" ? verdict.cause : null;
+  if (verdict.kind === "failed") return verdict.cause;
+  return verdict.misconfigured === undefined ? null : `is misconfigured: ${verdict.misconfigured}`;
 }
 
 /** Sends a handler a sample event, signed like a real one and marked `test: true`. Nothing is stored. */
@@ -56,5 +57,6 @@ export async function testHandler(env: Env, app: string, id: string, wanted: str
     duration_ms: exchange.durationMs,
     error,
     is_allowed: verdict && error === null ? verdict.kind === "allow" : undefined,
+    ...(verdict?.kind === "deny" && verdict.misconfigured !== undefined && { is_allowed: false, misconfigured: true }),
   };
 }

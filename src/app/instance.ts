@@ -4,6 +4,7 @@ import type { Env } from "../platform/env.ts";
 import type { ArchiveAddress } from "../store/archives.ts";
 import { Backlog } from "./delivery/backlog.ts";
 import { Dispatcher } from "./delivery/dispatch.ts";
+import { Counts } from "./monitoring/counts.ts";
 import { Configuration } from "./settings/configuration.ts";
 import { Keys } from "./settings/keys.ts";
 import { Alarm } from "./storage/alarm.ts";
@@ -22,6 +23,7 @@ export interface State {
   config: Configuration;
   sequence: Sequence;
   keys: Keys;
+  counts: Counts;
   /** Deleted apps of this name whose events are still in D1. */
   deletedApps: Records<ArchiveAddress>;
   dispatcher: Dispatcher;
@@ -64,6 +66,7 @@ export class AppInstance {
       config: new Configuration(storage),
       sequence: new Sequence(storage),
       keys: new Keys(storage),
+      counts: new Counts(storage),
       deletedApps: new Records(storage, "grave"),
       dispatcher: new Dispatcher(),
     };

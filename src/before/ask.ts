@@ -1,3 +1,5 @@
+import type { Refusal } from "../model/calls/answers.ts";
+import { misconfigurationIn, NEUTRAL_REASON } from "../model/calls/misconfiguration.ts";
 import { ServiceError } from "../model/errors.ts";
 import { REDACTED, requestBodyOf, withRequestBody } from "../model/events/secret-fields.ts";
 import { compressionName } from "../model/json/compression.ts";
@@ -32,8 +34,12 @@ export interface Miss {
   final: boolean;
 }
 
-/** `status` is that of the handler's last answer; `maskedReason` is a denial's reason, fit to be stored. */
+/** `status` is that of the handler's last answer; `maskedReason` is a denial's reason or the sentence in `misconfigured`, fit to be stored. */
 export type Reply = (Exclude<Verdict, { kind: "failed" }> | Miss) & { status?: number | null; maskedReason?: string };
+
+function fitToKeep(text: string, echoes: readonly string[]): string {
+  return maskEchoes(text.slice(0, 2 * MAX_KEPT_RESPONSE_BYTES), echoes).slice(0, MAX_KEPT_RESPONSE_BYTES);
+}
 
 function readAnswer(exchange: Exchange): unknown {
   const answer = readJson(exchange.body);
@@ -58,6 +64,13 @@ function failureCause(exchange: Exchange, echoes: readonly string[], sentSecrets
   return cause && saysNo(exchange) ? `${cause} and is_allowed false; send a denial with status 200` : cause;
 }
 
+/** A receiver's complaint about its own set-up stays a refusal, but the end user is not shown it. */
+function withMisconfiguration(refusal: Refusal, exchange: Exchange, sent: Sent, echoes: readonly string[]): Refusal {
+  const sentence = misconfigurationIn(readJson(exchange.body), refusal.denial.reason, sent.eventType.name);
+  if (sentence === undefined) return refusal;
+  return { kind: "deny", denial: { reason: NEUTRAL_REASON }, misconfigured: fitToKeep(sentence, echoes) };
+}
+
 /** A failure's cause has `echoes` masked. */
 export function judge(
   protocol: BeforeProtocol,
@@ -74,7 +87,8 @@ export function judge(
   if (problem || status === null) return failed(problem?.message ?? "no answer");
   try {
     const verdict = protocol.judge({ status, json: () => readAnswer(exchange) }, sent);
-    return verdict.kind === "failed" ? failed(verdict.cause) : verdict;
+    if (verdict.kind === "failed") return failed(verdict.cause);
+    return verdict.kind === "deny" ? withMisconfiguration(verdict, exchange, sent, echoes) : verdict;
   } catch (error) {
     if (!(error instanceof ServiceError)) throw error;
     return failed(invalidAnswerCause(exchange, error));
@@ -110,12 +124,8 @@ export async function ask(env: Env, target: Target, question: Question, deadline
     const verdict = judge(protocol, exchange, question, credentials.secretTexts, sentSecrets);
     if (verdict.kind === "allow") return { ...verdict, status };
     if (verdict.kind === "deny") {
-      const reason = sentSecrets ? REDACTED : (verdict.denial.reason ?? "").slice(0, 2 * MAX_KEPT_RESPONSE_BYTES);
-      return {
-        ...verdict,
-        status,
-        maskedReason: maskEchoes(reason, credentials.secretTexts).slice(0, MAX_KEPT_RESPONSE_BYTES),
-      };
+      const reason = sentSecrets ? REDACTED : (verdict.misconfigured ?? verdict.denial.reason);
+      return { ...verdict, status, maskedReason: fitToKeep(reason, credentials.secretTexts) };
     }
     const final = mayBeDenial(exchange, protocol);
     const retry = final ? undefined : retries.next(exchange, handlerDeadline - Date.now(), deadline - Date.now());

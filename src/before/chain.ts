@@ -10,7 +10,9 @@ import {
   completeContext,
 } from "../model/calls/call-schemas.ts";
 import type { BeforeResult, Denial } from "../model/calls/calls.ts";
+import { withoutAnswerText } from "../model/calls/causes.ts";
 import { Consent } from "../model/calls/consent.ts";
+import { misconfigurationCause } from "../model/calls/misconfiguration.ts";
 import type { Failure } from "../model/errors.ts";
 import { newEventId } from "../model/events/event-id.ts";
 import { matchesFilter } from "../model/events/filter.ts";
@@ -88,19 +90,26 @@ class Chain {
     const reply = answered.kind === "allow" ? (this.#adopt(answered, handler) ?? answered) : answered;
     if (reply.kind === "allow") {
       const durationMs = step("allowed", { status_code, mutated: mutatedPaths(eventType, reply.mutations) });
-      this.samples.push({ handler: handler.key, counter: "allowed", durationMs });
+      this.samples.push({ handler: handler.key, counter: "allowed", durationMs, type });
       return undefined;
     }
     if (reply.kind === "deny") {
       this.denials.push(reply.denial);
+      if (reply.misconfigured !== undefined) {
+        const cause = misconfigurationCause(type);
+        const durationMs = step("denied", { status_code, reason: reply.maskedReason, error: cause });
+        this.samples.push({ handler: handler.key, counter: "denied", durationMs, type, cause, misconfigured: true });
+        log("before_handler_failed", { app, event_id: id, type, handler: handler.id, cause });
+        return undefined;
+      }
       const durationMs = step("denied", { status_code, reason: reply.maskedReason || null });
-      this.samples.push({ handler: handler.key, counter: "denied", durationMs });
+      this.samples.push({ handler: handler.key, counter: "denied", durationMs, type });
       return undefined;
     }
 
-    const { cause } = reply;
+    const cause = withoutAnswerText(reply.cause);
     const skip = handler.skipOnFailure && !reply.final;
-    const durationMs = step(skip ? "skipped" : "failed", { status_code, error: cause });
+    const durationMs = step(skip ? "skipped" : "failed", { status_code, error: reply.cause });
     this.samples.push({ handler: handler.key, counter: "before_failed", durationMs, cause });
     log(skip ? "before_handler_skipped" : "before_handler_failed", {
       app,

@@ -83,19 +83,24 @@ describe("answers", () => {
     ["a bare true", { json: true }, "not an object"],
     ["no is_allowed", { json: {} }, "is_allowed: is required"],
     ['"true" as text', { json: { is_allowed: "true" } }, "is_allowed: must be true or false"],
-    ["a mutation of an unknown field", allow({ id: "other" }), "mutations.id"],
-    ["a mutation of __proto__", { body: '{"is_allowed":true,"mutations":{"__proto__":{"a":1}}}' }, "__proto__"],
+    ["a mutation of an unknown field", allow({ id: "other" }), "mutations.id", ".id"],
+    [
+      "a mutation of __proto__",
+      { body: '{"is_allowed":true,"mutations":{"__proto__":{"a":1}}}' },
+      "__proto__",
+      ".__proto__",
+    ],
     ["a flag of the wrong type", allow({ is_disabled: "yes" }), "mutations.is_disabled"],
     ["metadata that is a list", allow({ metadata: [1] }), "mutations.metadata"],
     ["mutations that are a list", allow([{ is_disabled: true }]), "mutations: must be an object"],
     ["a broken connection", { drop: true }, "network error"],
     ["a byte over 256 KiB", { body: '{"is_allowed":true}'.padEnd(256 * 1024 + 1) }, "256 KiB"],
     ["no end", { endless: true }, "256 KiB"],
-    ["65 levels", { json: { is_allowed: true, data: nested(64) } }, "64 levels"],
+    ["65 levels", { json: { is_allowed: true, data: nested(64) } }, "64 levels", ".a.a.a.a"],
     // Either would commit an operation whose AFTER event is then refused.
     ["mutations too large for the event", allow({ metadata: { a: "x".repeat(256 * 1024 - 100) } }), "256 KiB"],
     ["mutations too deep for after()", allow({ metadata: nested(60) }), "64 levels"],
-  ])("%s is a failed delivery, which ends the chain unless on_failure skips it", async (_, reply, cause) => {
+  ])("%s is a failed delivery, which ends the chain unless on_failure skips it", async (_, reply, cause, keys) => {
     const { app, signUp, counts } = await chain([reply, allow()]);
     const error = expectRefusal(await signUp(), 502, "WebHookFailed");
     expect(error).toMatchObject({ name: "BadGateway", info: { handler: "h0", cause: expect.stringContaining(cause) } });
@@ -104,7 +109,9 @@ describe("answers", () => {
     await app.api("PATCH", "/handlers/h0", { on_failure: "allow" });
     expect(await signUp()).toEqual({ ok: true, is_allowed: true, payload, mutations: {} });
     expect(await counts()).toEqual([2, 1]);
-    expect(logged("before_handler_skipped", app.id)).toMatchObject([{ handler: "h0", cause: error.info.cause }]);
+    // The log does not repeat keys of the handler's choosing.
+    const inLog = typeof keys === "string" ? error.info.cause.replace(keys, ".<key>") : error.info.cause;
+    expect(logged("before_handler_skipped", app.id)).toMatchObject([{ handler: "h0", cause: inLog }]);
   });
 
   test("the deepest mutation that passes also passes after()", async () => {

@@ -13,7 +13,7 @@ import { log } from "../../platform/log.ts";
 import { noteSealed } from "../archive/held-secrets.ts";
 import { Unarchived } from "../archive/unarchived.ts";
 import { Alerts } from "../monitoring/alerts.ts";
-import { Counts } from "../monitoring/counts.ts";
+import type { Counts } from "../monitoring/counts.ts";
 import { Replays } from "../resend/replay-records.ts";
 import type { Configuration } from "../settings/configuration.ts";
 import type { Sequence } from "../storage/sequence.ts";
@@ -48,14 +48,17 @@ export class Backlog {
   /** Handlers whose work or room has changed since the dispatcher last looked. */
   readonly stirred = new Set<string>();
 
-  constructor({ storage, config, sequence }: Pick<Backlog, "storage" | "config" | "sequence">, now: number) {
+  constructor(
+    { storage, config, sequence, counts }: Pick<Backlog, "storage" | "config" | "sequence" | "counts">,
+    now: number,
+  ) {
     this.storage = storage;
     this.config = config;
     this.sequence = sequence;
     this.held = new HeldEvents(storage);
     this.unarchived = new Unarchived(storage, this.held, now);
     this.schedule = new Schedule(storage, (seq) => this.held.statesAfter(seq));
-    this.counts = new Counts(storage);
+    this.counts = counts;
     this.alerts = new Alerts(this);
     this.handlerTraffic = new Records(storage, "flow");
     this.cancellations = new Records(storage, "cancellation");

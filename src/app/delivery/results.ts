@@ -1,5 +1,6 @@
 /** Records what couriers report. */
 import type { Handler } from "../../config/app-config.ts";
+import { withoutAnswerText } from "../../model/calls/causes.ts";
 import { type AttemptSummary, noteAttempt, planProbe } from "../../model/delivery/outage.ts";
 import { afterAttempt, faultWaitMs, postpone, requestCopy } from "../../model/delivery/retry-rules.ts";
 import { type Attempt, type Delivery, type EventState, handlerIdOf } from "../../model/delivery/stored-event.ts";
@@ -53,7 +54,12 @@ function recordAttempt(
   const { startedAt, durationMs, statusCode, error, responseBody, timedOut, retryAfterMs } = result;
   const attempt = { number: before.attempts + 1, trigger, startedAt, durationMs, statusCode, error, responseBody };
   const isRetry = (trigger === "auto" || trigger === "replay") && (before.failures ?? 0) > 0;
-  const summary = { attempt, timedOut, retryAfterMs, isRetry };
+  const summary = {
+    attempt: { ...attempt, error: error && withoutAnswerText(error) },
+    timedOut,
+    retryAfterMs,
+    isRetry,
+  };
 
   const traffic = backlog.traffic(key);
   // Otherwise all that changes is the lease, and the event's row shows that that has ended.
@@ -61,6 +67,7 @@ function recordAttempt(
   if (isNews || item.attempts === undefined) backlog.editTraffic(key);
   watchHealth(backlog, key, "after", now, () => noteAttempt(traffic, summary, now));
   backlog.counts.add(key, error === null ? "succeeded" : "failed", now, durationMs);
+  if (trigger === "copy" && error === null) backlog.counts.add(key, "copies", now);
   if (saysGone(backlog, reported, attempt)) traffic.gone = true;
 
   const clock = { rules: backlog.config.current.settings.retry, stoppedMs: traffic.stoppedMs };

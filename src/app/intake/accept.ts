@@ -5,6 +5,7 @@ import { byteLength } from "../../model/values/bytes.ts";
 import type { Backlog, NewEvent } from "../delivery/backlog.ts";
 import { refuseIfFull } from "../delivery/room.ts";
 import type { AppInstance } from "../instance.ts";
+import { countCall, countUntaken } from "../monitoring/type-use.ts";
 import { type Reply, toRefusal } from "../reply.ts";
 import { authorize } from "./authorize.ts";
 import { hasDeclaredSecrets, sealDeclaredSecrets, withKeyedFingerprints } from "./declared-secrets.ts";
@@ -36,12 +37,14 @@ function store(instance: AppInstance, backlog: Backlog, call: IncomingCall, now:
   const earlier = call.idempotency && recall(storage, call.idempotency);
   if (earlier) return earlier;
 
-  const { events, warnings } = address(config, call);
+  const { events, untaken, warnings } = address(config, call);
   const added = events.map(({ event, handlers }) => ({ event: toNewEvent(event, call), handlers }));
   const deliveries = added.reduce((total, { handlers }) => total + handlers.length, 0);
   const bytes = added.reduce((total, { event }) => total + storedBytes(event), 0);
   if (deliveries > 0) refuseIfFull(backlog, deliveries, bytes);
 
+  for (const { type } of call.events) countCall(backlog.counts, "sent", type, now);
+  for (const type of untaken) countUntaken(backlog.counts, type, now);
   const { sequence } = instance.state;
   const stored = added.map(({ event, handlers }) => backlog.add(sequence.next(), event, handlers, now));
   const answer: Accepted = { events: stored, duplicate: false, warnings };

@@ -47,6 +47,11 @@ export function idempotencyBytes(storage: Storage): number {
   return usageOf(storage).bytes;
 }
 
+/** Whether an `after()` call with a key has come in the last 3 days. */
+export function remembersCalls(storage: Storage): boolean {
+  return storage.all("SELECT 1 FROM calls LIMIT 1").length > 0;
+}
+
 function fromHex(hex: string): ArrayBuffer {
   const bytes = new Uint8Array(hex.length / 2);
   for (let at = 0; at < bytes.length; at++) bytes[at] = Number.parseInt(hex.slice(at * 2, at * 2 + 2), 16);

@@ -4,6 +4,7 @@ import type { EventType } from "../../model/events/declaration.ts";
 import type { VerifyCriteria } from "../../model/events/mutations.ts";
 import { type Target, withOpenUrl } from "../../platform/targets.ts";
 import type { AppInstance } from "../instance.ts";
+import { countCall } from "../monitoring/type-use.ts";
 import { authorize } from "./authorize.ts";
 
 export interface BeforeHandler extends Target {
@@ -28,10 +29,11 @@ type SentPlan = Omit<BeforePlan, "eventType"> & Partial<Pick<BeforePlan, "eventT
 /** All that `before()` needs. It reads memory, and writes only when a block of `seq` runs out. */
 export async function planBefore(instance: AppInstance, type: string, keyHash?: string): Promise<SentPlan> {
   authorize(instance, keyHash);
-  const { config, sequence } = instance.state;
+  const { config, sequence, counts } = instance.state;
   const app = config.current;
   const eventType = config.type(type, "type");
   checkPhase(eventType, "before", "type");
+  countCall(counts, "asked", type, Date.now());
   const { before, verify_criteria, error_format } = app.settings;
   const handlers = config
     .subscribers(eventType)

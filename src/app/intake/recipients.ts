@@ -1,9 +1,10 @@
 /** Decides, by the configuration in force, which events a call comes to and who gets each. */
 import type { Handler } from "../../config/app-config.ts";
+import { untakenAdvice } from "../../config/warnings.ts";
 import { checkPayload, checkPhase } from "../../model/calls/call-schemas.ts";
 import type { EventType } from "../../model/events/declaration.ts";
 import { USER_SYNC } from "../../model/events/families/native.ts";
-import { matchesFilter } from "../../model/events/filter.ts";
+import { type FilterSubject, matchesFilter } from "../../model/events/filter.ts";
 import { type TypedEvent, userSyncs } from "../../model/events/user-sync.ts";
 import { type JsonObject, parseJson, stringifyJson } from "../../model/json/json.ts";
 import type { Configuration } from "../settings/configuration.ts";
@@ -12,6 +13,13 @@ import { type IncomingCall, type IncomingEvent, toIncoming } from "./incoming.ts
 export interface AddressedEvent {
   event: IncomingEvent;
   handlers: Handler[];
+}
+
+interface AddressedCall {
+  events: AddressedEvent[];
+  /** The type of each event with secret fields that no handler takes. */
+  untaken: string[];
+  warnings: string[];
 }
 
 /** Most events are stored as the text that they came as, so a payload is parsed only when it is asked for. */
@@ -44,20 +52,28 @@ function read(config: Configuration, event: IncomingEvent, index: number): ReadE
 }
 
 /** The call's events and their `user_sync`s, without those that nobody gets. Filters see no secret. */
-export function address(config: Configuration, call: IncomingCall): { events: AddressedEvent[]; warnings: string[] } {
+export function address(config: Configuration, call: IncomingCall): AddressedCall {
   const given = call.events.map((event, index) => read(config, event, index));
   const sync = config.type(USER_SYNC, "type");
   const { payloads, warnings } = userSyncs(config.subscribers(sync).length > 0 ? given : []);
   const syncs = payloads.map((payload) => new ReadEvent(sync, toIncoming({ type: USER_SYNC, payload }), payload));
 
   let context: JsonObject | undefined;
-  const events = [...given, ...syncs].flatMap((event) => {
+  const events: AddressedEvent[] = [];
+  const untaken: EventType[] = [];
+  for (const event of [...given, ...syncs]) {
+    let subject: FilterSubject | undefined;
     const handlers = config.subscribers(event.type).filter(({ filter }) => {
       if (!filter) return true;
       context ??= parseJson(call.context) as JsonObject;
-      return matchesFilter(filter, { type: event.type.name, payload: event.payload, context });
+      subject ??= { type: event.type.name, payload: event.payload, context };
+      return matchesFilter(filter, subject);
     });
-    return handlers.length > 0 ? [{ event: event.incoming, handlers }] : [];
-  });
-  return { events, warnings };
+    if (handlers.length > 0) events.push({ event: event.incoming, handlers });
+    else if (event.type.secret_fields.length > 0) untaken.push(event.type);
+  }
+  for (const type of new Set(untaken)) {
+    warnings.push(`No handler took ${type.name}. ${untakenAdvice(config.subscribers(type).length > 0)}`);
+  }
+  return { events, untaken: untaken.map(({ name }) => name), warnings };
 }

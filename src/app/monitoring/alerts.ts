@@ -1,4 +1,5 @@
 /** The events that the service publishes into an app about itself, and the rules that keep them few. */
+import { isMisconfiguration } from "../../model/calls/misconfiguration.ts";
 import { handlerIdOf } from "../../model/delivery/stored-event.ts";
 import { findType } from "../../model/events/catalog.ts";
 import type { AlertType } from "../../model/events/families/alerts.ts";
@@ -63,7 +64,8 @@ export class Alerts {
     const { failing, outagesAt } = this.#handlers.get(key) ?? nothingSaid();
     const recent = outagesAt.filter((at) => at > now - HOUR_MS);
     if (failing.includes(phase) || recent.length >= OUTAGES_PER_HOUR) return;
-    const blocks_operations = phase === "before" && this.#backlog.config.handler(key)?.on_failure !== "allow";
+    const isSkipped = this.#backlog.config.handler(key)?.on_failure === "allow" && !isMisconfiguration(cause);
+    const blocks_operations = phase === "before" && !isSkipped;
     const payload = { handler: handlerIdOf(key), phase, cause, blocks_operations };
     const { config } = this.#backlog;
     // With nobody to hear of it, the outage is left for a subscriber that is added while it lasts.

@@ -1,9 +1,11 @@
+import { withoutAnswerText } from "../../model/calls/causes.ts";
 import type { DecisionBatch } from "../../model/people/decision.ts";
 import type { Backlog } from "../delivery/backlog.ts";
 import type { AppInstance } from "../instance.ts";
 import { recordDecisions } from "../people/decisions.ts";
 import type { BeforeCounter } from "./counts.ts";
 import { isNewMinute, watchHealth } from "./health.ts";
+import { noteMisconfiguration } from "./misconfigured.ts";
 
 /** In place of a handler's key: the counts of `before()` calls as a whole. */
 export const WHOLE_CALLS = "@calls";
@@ -14,6 +16,10 @@ export interface BeforeSample {
   counter: BeforeCounter;
   durationMs: number;
   cause?: string;
+  /** Absent from a Worker that still runs release 0.2.0. */
+  type?: string;
+  /** The handler denied because its receiver cannot decide on the type. */
+  misconfigured?: true;
 }
 
 export interface BeforeCallSample {
@@ -21,7 +27,10 @@ export interface BeforeCallSample {
   durationMs: number;
 }
 
-function noteSample(backlog: Backlog, { handler: key, counter, durationMs, cause }: BeforeSample, now: number): void {
+function noteSample(backlog: Backlog, sample: BeforeSample, now: number): void {
+  const { handler: key, counter, durationMs, type, misconfigured = false } = sample;
+  const cause = sample.cause && withoutAnswerText(sample.cause);
+  if (type !== undefined && counter !== "before_failed") noteMisconfiguration(backlog, key, type, misconfigured, now);
   backlog.counts.add(key, counter, now, durationMs);
   const { beforeFailures, lastBeforeSuccessAt } = backlog.traffic(key);
   if (cause !== undefined || beforeFailures > 0 || isNewMinute(lastBeforeSuccessAt, now)) backlog.editTraffic(key);
@@ -34,17 +43,17 @@ function noteSample(backlog: Backlog, { handler: key, counter, durationMs, cause
 }
 
 /** What a Worker has gathered about its `before()` calls, after their callers had their answers. */
-export function recordBefore(
+export async function recordBefore(
   instance: AppInstance,
   samples: BeforeSample[],
   decisions?: DecisionBatch,
   calls: BeforeCallSample[] = [],
-): void {
+): Promise<void> {
   instance.transact((backlog, now) => {
     for (const sample of samples) if (backlog.config.handler(sample.handler)) noteSample(backlog, sample, now);
     for (const { outcome, durationMs } of calls) {
       backlog.counts.add(WHOLE_CALLS, outcome === "failed" ? "before_failed" : outcome, now, durationMs);
     }
   });
-  if (decisions) recordDecisions(instance, decisions);
+  if (decisions) await recordDecisions(instance, decisions);
 }

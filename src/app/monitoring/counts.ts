@@ -12,7 +12,7 @@ const FOLD_STEP = 200;
 const ALL = "";
 
 export type BeforeCounter = "allowed" | "denied" | "before_failed";
-export type Counter = "succeeded" | "failed" | "gave_up" | BeforeCounter;
+export type Counter = "succeeded" | "failed" | "gave_up" | "copies" | BeforeCounter;
 
 export interface Bucket {
   start: number;
@@ -27,20 +27,35 @@ type Row = { start: number; handler: string; counts: string };
 export class Counts {
   readonly #storage: Storage;
   readonly #unsaved = new Map<number, ByHandler>();
+  /** Counts that wait for a row which is written anyway. */
+  #inPassing: ByHandler = {};
+  #inPassingAt = 0;
   unsavedSince = Number.POSITIVE_INFINITY;
 
   constructor(storage: Storage) {
     this.#storage = storage;
   }
 
-  add(handler: string, counter: Counter, now: number, durationMs?: number): void {
+  /** Gives the handler's unsaved tallies of this minute. */
+  addTally(handler: string, name: string, now: number): Tallies {
     const start = now - (now % MINUTE_MS);
     const minute = this.#unsaved.get(start) ?? {};
     this.#unsaved.set(start, minute);
     this.unsavedSince = Math.min(this.unsavedSince, now);
-    minute[handler] = addTallies(minute[handler] ?? {}, { [counter]: 1 });
+    minute[handler] = addTallies(minute[handler] ?? {}, { [name]: 1 });
+    return minute[handler];
+  }
+
+  add(handler: string, counter: Counter, now: number, durationMs?: number): void {
+    const tallies = this.addTally(handler, counter, now);
     const phase: Phase = counter === "succeeded" || counter === "failed" ? "after" : "before";
-    if (durationMs !== undefined) tallyLatency(minute[handler], phase, durationMs);
+    if (durationMs !== undefined) tallyLatency(tallies, phase, durationMs);
+  }
+
+  /** A count that is not worth a write. It joins the next row of other counts, and is lost if the object sleeps first. */
+  addInPassing(handler: string, name: string, now: number): void {
+    this.#inPassing[handler] = addTallies(this.#inPassing[handler] ?? {}, { [name]: 1 });
+    this.#inPassingAt = now;
   }
 
   #addToRow(spanMs: number, start: number, more: ByHandler): void {
@@ -55,7 +70,13 @@ export class Counts {
   }
 
   save(): void {
-    for (const [start, minute] of this.#unsaved) this.#addToRow(MINUTE_MS, start, minute);
+    for (const [start, minute] of this.#unsaved) {
+      for (const [handler, tallies] of Object.entries(this.#inPassing)) {
+        minute[handler] = addTallies(minute[handler] ?? {}, tallies);
+      }
+      this.#inPassing = {};
+      this.#addToRow(MINUTE_MS, start, minute);
+    }
     this.#unsaved.clear();
     this.unsavedSince = Number.POSITIVE_INFINITY;
   }
@@ -71,6 +92,20 @@ export class Counts {
       const start = row.start - (row.start % spanMs);
       return Object.entries(byHandler).map(([handler, tallies]) => ({ start, handler, tallies }));
     });
+  }
+
+  /** One handler's counts by the hour, with those that were added in passing and have no row yet. */
+  readOne(handler: string, since: number): Bucket[] {
+    this.save();
+    const query = `SELECT start, counts -> ? AS counts FROM stats
+      WHERE span IN (${MINUTE_MS}, ${HOUR_MS}) AND start >= ? AND handler = ?`;
+    const rows = this.#storage.all<{ start: number; counts: string | null }>(query, `$."${handler}"`, since, ALL);
+    const saved = rows.flatMap(({ start, counts }) =>
+      counts ? [{ start, tallies: JSON.parse(counts) as Tallies }] : [],
+    );
+    const tallies = this.#inPassing[handler];
+    const all = tallies ? [...saved, { start: this.#inPassingAt, tallies }] : saved;
+    return all.map(({ start, tallies }) => ({ start: start - (start % HOUR_MS), handler, tallies }));
   }
 
   /** Folds old minutes into their hours, and drops old hours. One bounded step; true if there is more. */

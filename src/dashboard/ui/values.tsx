@@ -25,6 +25,7 @@ export const TONES: Record<State, Tone> = {
   failing: "warn",
   failed: "bad",
   unhealthy: "bad",
+  misconfigured: "bad",
   paused: "idle",
   cancelled: "idle",
   unused: "idle",

@@ -7,14 +7,19 @@ const afterCounts = z.object({
   succeeded: count,
   failed: count.describe("Attempts"),
   gave_up: count.describe("Deliveries that failed for good"),
+  copies: count.describe(
+    "Those of `succeeded` that repeated an event because another handler failed; see `retry.scope`",
+  ),
 });
 const beforeCounts = z.object({ allowed: count, denied: count, failed: count });
 const beforeTotals = beforeCounts.extend({ calls: count, latency_ms: latencyView });
 
 const condition = {
   health: z
-    .enum(["healthy", "failing", "unhealthy", "paused", "unused"])
-    .describe("`failing` after one failure, `unhealthy` after five in a row"),
+    .enum(["healthy", "failing", "unhealthy", "misconfigured", "paused", "unused"])
+    .describe(
+      "`failing` after one failure, `unhealthy` after five in a row, `misconfigured` while its receiver has no function for a blocking type",
+    ),
   consecutive_failures: count,
   last_failure: z.object({ at: timeView, error: z.string() }).nullable(),
 };
@@ -28,12 +33,19 @@ const handlerStatsView = z.object({
   last_success_at: timeView.nullable().describe("To the minute"),
   after: afterCounts.extend({ attempts: count, latency_ms: latencyView, ...condition }),
   before: beforeTotals.extend(condition),
+  warnings: z.array(z.string()).describe("Those of the app's `warnings` that concern this handler"),
 });
 
 export const windowSchema = z.enum(["1h", "24h", "7d"]);
 
 export const statsView = z.object({
   window: windowSchema,
+  warnings: z
+    .array(z.string())
+    .describe(
+      "What the set-up does not do, although it seems to: a blocking type that the caller never asks, an event with " +
+        "secret fields that no handler took, a misconfigured receiver, a filter that cannot match. Whatever the window",
+    ),
   before: beforeTotals.describe("`before()` calls as a whole, where they had a handler to ask"),
   backlog: z.object({ open_deliveries: count, bytes: count }),
   oldest_overdue: z.object({ event_id: z.uuid(), seq: count, handler: z.string(), due_at: timeView }).nullable(),
@@ -52,8 +64,7 @@ export const statsView = z.object({
 export type HandlerStats = z.output<typeof handlerStatsView>;
 export type StatsView = z.output<typeof statsView>;
 
-/** For some minutes after a deploy, an object on version 1 may answer without the newer fields. */
-export function withStatsDefaults(stats: StatsView): StatsView {
+function withRelease2Fields(stats: StatsView): StatsView {
   if (stats.before !== undefined) return stats;
   const none = { allowed: 0, denied: 0, failed: 0 };
   const handlers = stats.handlers.map((handler) => {
@@ -63,4 +74,17 @@ export function withStatsDefaults(stats: StatsView): StatsView {
   });
   const series = stats.series.map((point) => ({ ...point, operations: none }));
   return { ...stats, before: { ...none, calls: 0, latency_ms: null }, handlers, series, storage: [] };
+}
+
+/** For some minutes after a deploy, an object on an earlier release may answer without the newer fields. */
+export function withStatsDefaults(given: StatsView): StatsView {
+  if (given.warnings !== undefined) return given;
+  const stats = withRelease2Fields(given);
+  const handlers = stats.handlers.map((handler) => ({
+    ...handler,
+    after: { ...handler.after, copies: 0 },
+    warnings: [],
+  }));
+  const series = stats.series.map((point) => ({ ...point, after: { ...point.after, copies: 0 } }));
+  return { ...stats, warnings: [], handlers, series };
 }

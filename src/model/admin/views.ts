@@ -22,6 +22,10 @@ export const testView = z.object({
   duration_ms: count,
   error: z.string().nullable(),
   is_allowed: z.boolean().optional().describe("A BEFORE handler's decision"),
+  misconfigured: z
+    .boolean()
+    .optional()
+    .describe("True if the receiver refused because it has no function for the type; `error` has its words"),
 });
 
 export type TestView = z.output<typeof testView>;

@@ -19,7 +19,14 @@ export interface Allowance {
   ignored?: string[];
 }
 
-export type Verdict = Allowance | { kind: "deny"; denial: Denial } | { kind: "failed"; cause: string };
+export interface Refusal {
+  kind: "deny";
+  denial: Denial;
+  /** The receiver's sentence for the operator, if it refused only because it cannot decide. */
+  misconfigured?: string;
+}
+
+export type Verdict = Allowance | Refusal | { kind: "failed"; cause: string };
 
 const allowSchema = z.compile(z.object({ is_allowed: z.boolean() }));
 const denySchema = z.object({

@@ -55,7 +55,9 @@ export function createCalls(options: CallOptions & { app: string }, transport: T
       log("before_call_skipped", { app, type: call.type, cause: outcome.error.message });
       return { payload: call.payload, mutations: {} };
     }
-    return toBeforeResult(call, outcome.body as unknown as Allowed);
+    const result = toBeforeResult(call, outcome.body as unknown as Allowed);
+    for (const warning of result.warnings ?? []) log("before_call_warning", { app, type: call.type, warning });
+    return result;
   }
 
   async function after(given: AfterCall): Promise<Accepted> {
@@ -69,6 +71,7 @@ export function createCalls(options: CallOptions & { app: string }, transport: T
       const outcome = await transport("after", call, tries === 0 ? FIRST_TRY_MS : deadline - Date.now());
       if (outcome.ok) {
         const { events, duplicate, warnings } = outcome.body as unknown as Accepted;
+        for (const warning of warnings ?? []) log("after_call_warning", { app, warning });
         return { events, duplicate, warnings };
       }
       const { error } = outcome;

@@ -5,6 +5,8 @@ const LEVELS = {
   before_call_skipped: "error",
   outbox_row_set_aside: "error",
   outbox_relay_failed: "error",
+  after_call_warning: "warn",
+  before_call_warning: "warn",
   outbox_row_postponed: "warn",
 } as const;
 

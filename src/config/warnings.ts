@@ -1,0 +1,108 @@
+/** What an app's set-up does not do, although it looks as if it did. `GET …/stats` lists these as `warnings`. */
+import { subscribedTypes, subscribesTo, typesOf } from "../model/events/catalog.ts";
+import { BLOCKING_PREFIX, type EventType } from "../model/events/declaration.ts";
+import type { AppConfig, Handler } from "./app-config.ts";
+
+/** How callers have used one event type in the last 7 days. */
+export interface TypeUse {
+  /** Whether `before()` was called for it. */
+  asked: boolean;
+  /** For a blocking type: how many of its AFTER events came well after the last `before()` call, or without any. */
+  unasked: number;
+  /** For a type with secret fields: how many of its events no handler took. */
+  untaken: number;
+}
+
+export interface Usage {
+  /** Whether any caller has used the app lately. Until one has, it is no news that a type is not asked. */
+  hasCalls: boolean;
+  of(type: string): TypeUse;
+  /** The blocking types that the handler's receiver has said it cannot decide on. */
+  misconfiguredTypes(handler: Handler): string[];
+}
+
+export interface Warnings {
+  all: string[];
+  /** Those that concern one handler, by its id. */
+  byHandler: Map<string, string[]>;
+}
+
+const TYPES_NAMED = 20;
+
+/** The AFTER type that reports the operation which a blocking type guards, going by its name. */
+export function afterTypeOf(blockingType: string): string | undefined {
+  return blockingType.startsWith(BLOCKING_PREFIX) ? `after_${blockingType.slice(BLOCKING_PREFIX.length)}` : undefined;
+}
+
+function listed(names: readonly string[]): string {
+  const more = names.length - TYPES_NAMED;
+  return `${names.slice(0, TYPES_NAMED).join(", ")}${more > 0 ? ` and ${more} more` : ""}`;
+}
+
+/**
+ * Warns of the blocking types that `guard` (such as `The handler "gate"`) is set to check, and is not asked about.
+ * `expected` are those among them for which the lack of a call is news by itself.
+ */
+function unaskedWarnings(guard: string, types: string[], expected: ReadonlySet<string>, usage: Usage): string[] {
+  const skipped = types.filter((type) => usage.of(type).unasked > 0);
+  const unseen = types.filter((type) => expected.has(type) && !usage.of(type).asked && usage.of(type).unasked === 0);
+  const advice = "Have the caller call before() for each; with the better-auth plugin, check its `before` option.";
+  const warnings: string[] = [];
+  if (skipped.length > 0) {
+    warnings.push(
+      `${guard} does not guard ${listed(skipped)}: the caller reports such operations without asking first. ${advice}`,
+    );
+  }
+  if (unseen.length > 0 && usage.hasCalls) {
+    warnings.push(
+      `${guard} is set to check ${listed(unseen)}, but no caller is known to have asked in the last 7 days. If such an operation has happened, it went unchecked. ${advice}`,
+    );
+  }
+  return warnings;
+}
+
+/**
+ * A pattern covers types that an app may never use, so it counts only if none of its types is asked. A call that a
+ * filter passes over may leave no count, so for a handler with a filter the lack of one proves nothing.
+ */
+function expectedTypes({ events, filter }: Handler, types: string[], usage: Usage): Set<string> {
+  if (filter) return new Set();
+  return new Set(types.some((type) => usage.of(type).asked) ? events : types);
+}
+
+function handlerWarnings({ settings }: AppConfig, handler: Handler, usage: Usage): string[] {
+  const guard = `The handler "${handler.id}"`;
+  const checked = handler.enabled ? subscribedTypes(settings, handler) : [];
+  const types = checked.flatMap(({ name, blocking }) => (blocking ? [name] : []));
+  const warnings = unaskedWarnings(guard, types, expectedTypes(handler, types, usage), usage);
+  const misconfigured = usage.misconfiguredTypes(handler);
+  if (misconfigured.length > 0) {
+    warnings.unshift(
+      `${guard} is misconfigured: its receiver has no function that decides on ${listed(misconfigured)}, so every such operation is refused. Add the function, or take the type out of the handler's events.`,
+    );
+  }
+  return warnings;
+}
+
+/** Gone once a handler takes every event of the type. */
+function untakenWarning({ handlers }: AppConfig, type: EventType, usage: Usage): string[] {
+  const { untaken } = usage.of(type.name);
+  const subscribers = untaken > 0 ? handlers.filter((handler) => subscribesTo(handler, type)) : [];
+  if (untaken === 0 || subscribers.some(({ filter }) => !filter)) return [];
+  const count = untaken === 1 ? "1 event" : `${untaken} events`;
+  return [`In the last 7 days no handler took ${count} of ${type.name}. ${untakenAdvice(subscribers.length > 0)}`];
+}
+
+/** What follows when no handler takes an event with secret fields, and what to do. */
+export function untakenAdvice(hasSubscribers: boolean): string {
+  const advice = hasSubscribers
+    ? "Check the filters of the handlers that name the type."
+    : "Add a handler that names the type; a pattern such as * never matches it.";
+  return `Such an event holds a link or a code that a user waits for, and it was not stored or sent. ${advice}`;
+}
+
+export function warningsOf(app: AppConfig, usage: Usage): Warnings {
+  const byHandler = new Map(app.handlers.map((handler) => [handler.id, handlerWarnings(app, handler, usage)]));
+  const ofApp = typesOf(app.settings).flatMap((type) => untakenWarning(app, type, usage));
+  return { all: [...ofApp, ...[...byHandler.values()].flat()], byHandler };
+}
