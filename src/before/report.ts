@@ -6,7 +6,9 @@ import {
   type DecisionBatch,
   type FinishedCall,
   MAX_DECISIONS_A_MINUTE,
+  type SignUp,
   toDecision,
+  toSignUp,
 } from "../model/people/decision.ts";
 import type { Background, Env } from "../platform/env.ts";
 import { sleep } from "../platform/timers.ts";
@@ -26,6 +28,7 @@ export interface BeforeReport extends FinishedCall {
 
 interface Batch extends DecisionBatch {
   startedAt: number;
+  signUps: SignUp[];
   samples: BeforeSample[];
   calls: Pick<Decision, "outcome" | "durationMs">[];
   decisionsLength: number;
@@ -41,15 +44,23 @@ function isLogged({ log = "problems", outcome, steps }: BeforeReport): boolean {
 async function sendSoon(env: Env, app: string, batch: Batch): Promise<void> {
   await sleep(GATHER_MS);
   if (batches.get(app) === batch) batches.delete(app);
-  const { samples, decisions, unrecorded, calls } = batch;
-  const logged = decisions.length + unrecorded > 0 ? { decisions, unrecorded } : undefined;
+  const { samples, decisions, signUps, unrecorded, calls } = batch;
+  const logged = decisions.length + signUps.length + unrecorded > 0 ? { decisions, signUps, unrecorded } : undefined;
   await callApp(env, app, "recordBefore", samples, logged, calls);
 }
 
 function openBatch(env: Env, ctx: Background, app: string, now: number): Batch {
   const open = batches.get(app);
   if (open && Math.abs(now - open.startedAt) < ABANDONED_AFTER_MS) return open;
-  const batch: Batch = { startedAt: now, samples: [], calls: [], decisions: [], unrecorded: 0, decisionsLength: 0 };
+  const batch: Batch = {
+    startedAt: now,
+    samples: [],
+    calls: [],
+    decisions: [],
+    signUps: [],
+    unrecorded: 0,
+    decisionsLength: 0,
+  };
   batches.set(app, batch);
   // A report is not worth an error in a sign-in's logs.
   ctx.waitUntil(sendSoon(env, app, batch).catch(() => {}));
@@ -65,6 +76,8 @@ export function reportBefore(env: Env, ctx: Background, app: string, report: Bef
     batch.samples.push(...report.samples);
     batch.calls.push({ outcome: report.outcome, durationMs });
   }
+  const signUp = report.log === "off" ? undefined : toSignUp(report);
+  if (signUp && batch.signUps.length < MAX_SAMPLES) batch.signUps.push(signUp);
   if (!isLogged(report)) return;
   if (batch.decisions.length >= MAX_DECISIONS_A_MINUTE || batch.decisionsLength >= MAX_DECISIONS_LENGTH) {
     batch.unrecorded++;

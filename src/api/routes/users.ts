@@ -10,7 +10,7 @@ import {
   userView,
 } from "../../model/admin/people-views.ts";
 import { REQUESTS_PER_INVOCATION } from "../../model/limits.ts";
-import { foldAddress, isAddress } from "../../model/people/names.ts";
+import { foldAddress, isAddress, pastedAddress } from "../../model/people/addresses.ts";
 import type { Env } from "../../platform/env.ts";
 import { Archives } from "../../store/archives.ts";
 import { countRowsOf } from "../../store/people/matching.ts";
@@ -30,8 +30,9 @@ async function readUser(env: Env, app: string, userId: string): Promise<UserView
 async function userIdsWith(env: Env, app: string, email: string): Promise<string[]> {
   const known = await callApp(env, app, "findUsers", email);
   if (known.length > 0 || !isAddress(email)) return known;
-  const { events, decisions } = await readUser(env, app, foldAddress(email));
-  return events + decisions > 0 ? [foldAddress(email)] : [];
+  const address = foldAddress(pastedAddress(email));
+  const { events, decisions } = await readUser(env, app, address);
+  return events + decisions > 0 ? [address] : [];
 }
 
 export function addUserRoutes(api: Api): void {
@@ -63,7 +64,8 @@ export function addUserRoutes(api: Api): void {
     operationId: "eraseUser",
     method: "delete",
     ...userRoute,
-    summary: "Erase a person from events, answers, decisions and the address search, in the background",
+    summary:
+      "Erase a person from events, answers, decisions and the address search, in the background. An id that is the address or identity of a user is refused with 400, which names the user",
     access: "manage",
     status: 202,
     answer: erasureView,

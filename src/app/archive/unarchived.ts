@@ -1,4 +1,5 @@
 import type { EventAttempt } from "../../model/delivery/stored-event.ts";
+import { REDIRECT_ERROR } from "../../model/people/erase.ts";
 import { MAX_SEQ, type SeqRange } from "../../store/keys.ts";
 import type { Written } from "../../store/survey.ts";
 import type { ArchiveBatch } from "../../store/write-events.ts";
@@ -108,7 +109,9 @@ export class Unarchived {
   }
 
   eraseAnswers(seq: number): void {
-    this.#storage.run("UPDATE attempts SET attempt = json_set(attempt, '$.responseBody', NULL) WHERE seq = ?", seq);
+    const error = "iif(attempt ->> 'statusCode' BETWEEN 300 AND 399, ?, attempt ->> 'error')";
+    const query = `UPDATE attempts SET attempt = json_set(attempt, '$.responseBody', NULL, '$.error', ${error})`;
+    this.#storage.run(`${query} WHERE seq = ?`, REDIRECT_ERROR, seq);
   }
 
   nextBatch(rules: BatchRules): UnarchivedBatch {

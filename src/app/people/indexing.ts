@@ -2,14 +2,33 @@
 import { type EventState, FLAGS, isOwed, type StoredEvent } from "../../model/delivery/stored-event.ts";
 import { type JsonObject, parseJson } from "../../model/json/json.ts";
 import { type Link, mentionsIn } from "../../model/people/mentions.ts";
+import { isUserName } from "../../model/people/names.ts";
 import type { AppInstance } from "../instance.ts";
 import { Records, type Storage } from "../storage/storage.ts";
 import { wakeErasures } from "./erasures.ts";
 import { addLinks } from "./links.ts";
 
-/** Under `last`, the `seq` up to which events went to D1 before there was an index, and are not in it yet. */
-export function unindexed(storage: Storage): Records<number> {
+/** Both names are a storage format. Release 0.2.0 indexed no phone numbers, and folded addresses in another way. */
+const UNINDEXED_THROUGH = "through";
+const MARK_OF_RELEASE_2 = "last";
+
+function marks(storage: Storage): Records<number> {
   return new Records(storage, "unindexed");
+}
+
+/** The `seq` up to which earlier releases wrote events to D1 that are not in the index yet. 0 if there are none. */
+export function unindexedThrough(instance: AppInstance): number {
+  const stored = marks(instance.state.storage);
+  // Release 0.2.0 sets its mark whenever it writes events, so this also notices a rollback to it.
+  if (stored.get(UNINDEXED_THROUGH) === undefined || stored.get(MARK_OF_RELEASE_2) !== undefined) {
+    stored.set(UNINDEXED_THROUGH, instance.backlog.unarchived.archivedSeq);
+    stored.delete(MARK_OF_RELEASE_2);
+  }
+  return stored.get(UNINDEXED_THROUGH) ?? 0;
+}
+
+export function setUnindexedThrough(storage: Storage, seq: number): void {
+  marks(storage).set(UNINDEXED_THROUGH, seq);
 }
 
 /** Adds the events' links to the index. Gives the events, with a subject for those that name no user. */
@@ -19,16 +38,11 @@ export function indexEvents(storage: Storage, events: readonly StoredEvent[], no
     if (event.flags & FLAGS.erased) return event;
     const mentions = mentionsIn(parseJson(event.payload) as JsonObject, parseJson(event.context) as JsonObject);
     for (const link of mentions.links) links.set(link.join("\n"), link);
-    return event.subjectId === null ? { ...event, subjectId: mentions.subject } : event;
+    const hasUser = event.subjectId !== null && isUserName(event.subjectId);
+    return hasUser ? event : { ...event, subjectId: mentions.subject };
   });
   addLinks(storage, [...links.values()], now);
   return named;
-}
-
-/** Notes where the index starts, unless that is known. */
-export function markIndexStart(instance: AppInstance): void {
-  const marks = unindexed(instance.state.storage);
-  if (marks.get("last") === undefined) marks.set("last", instance.backlog.unarchived.archivedSeq);
 }
 
 /** Call with a batch that is about to go to D1. Gives its new events as they are to be written. */
@@ -37,9 +51,10 @@ export function notePeople(
   { added, changed }: { added: readonly StoredEvent[]; changed: readonly EventState[] },
 ): StoredEvent[] {
   const now = Date.now();
-  const finished = changed.filter(({ deliveries }) => !deliveries.some(isOwed)).map(({ seq }) => seq);
+  const finished = [...changed, ...added].filter(({ deliveries }) => !deliveries.some(isOwed)).map(({ seq }) => seq);
   if (wakeErasures(instance.state.storage, finished, now)) instance.alarm.ringBy(now);
   if (added.length === 0) return [];
-  markIndexStart(instance);
+  // The mark must be set before the first event that this release writes.
+  unindexedThrough(instance);
   return instance.write(({ storage }) => indexEvents(storage, added, now));
 }

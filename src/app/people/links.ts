@@ -9,6 +9,7 @@ const AMONG = "IN (SELECT value FROM json_each(?))";
 /** A placeholder address can be shared by thousands. */
 const MAX_OWNERS = 100;
 const MAX_NAMES = 1000;
+const NO_LIMIT = -1;
 
 export interface LinkRow {
   owner: string;
@@ -30,6 +31,26 @@ export function addLinks(storage: Storage, links: readonly Link[], now: number):
       storage.run("INSERT INTO links VALUES (?, ?, ?, ?)", owner, name, also, now);
     }
   }
+}
+
+/** One link in a row of its own. Writes nothing if the link is known. */
+export function addLink(storage: Storage, [owner, name]: Link, seenAt: number): void {
+  storage.run("INSERT OR IGNORE INTO links VALUES (?, ?, NULL, ?)", owner, name, seenAt);
+}
+
+function linksStartingWith(storage: Storage, column: "owner" | "name", prefix: string, limit: number): LinkRow[] {
+  const query = `SELECT owner, name, also, seen_at AS seenAt FROM links
+    WHERE ${column} >= ?1 AND ${column} < ?1 || char(0x10ffff) ORDER BY ${column} DESC LIMIT ?2`;
+  return storage.all(query, prefix, limit);
+}
+
+/** The rows whose first name starts with `prefix`, the last in order first. */
+export function linksByName(storage: Storage, prefix: string, limit = NO_LIMIT): LinkRow[] {
+  return linksStartingWith(storage, "name", prefix, limit);
+}
+
+export function linksByOwner(storage: Storage, prefix: string): LinkRow[] {
+  return linksStartingWith(storage, "owner", prefix, NO_LIMIT);
 }
 
 export function namesIn({ name, also }: Pick<LinkRow, "name" | "also">): string[] {

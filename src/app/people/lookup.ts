@@ -1,18 +1,19 @@
 /** Works out from the address index who is meant by a user id or an address. */
 import type { EventFilter } from "../../model/admin/list-filter.ts";
+import { foldAddress, isAddress, isInternationalNumber, pastedAddress } from "../../model/people/addresses.ts";
 import {
   addressIn,
-  addressName,
-  foldAddress,
   identityIdIn,
   identityName,
-  isAddress,
   isSerialId,
   isUserName,
+  NOBODY,
   type People,
+  storedAddressNames,
 } from "../../model/people/names.ts";
 import type { AppInstance } from "../instance.ts";
 import type { Storage } from "../storage/storage.ts";
+import { decisionsMentioning, ownAddressesOf } from "./decision-addresses.ts";
 import { namesOf, ownersOf } from "./links.ts";
 
 function distinct(values: readonly string[]): string[] {
@@ -23,39 +24,78 @@ function identityIdsAmong(names: readonly string[]): string[] {
   return names.flatMap((name) => identityIdIn(name) ?? []);
 }
 
+function addressesAmong(names: readonly string[]): string[] {
+  return names.flatMap((name) => addressIn(name) ?? []);
+}
+
+/** The names of an owner's addresses, in every stored form. */
+function addressNamesOf(storage: Storage, owner: string): string[] {
+  return distinct(addressesAmong(namesOf(storage, owner)).flatMap(storedAddressNames));
+}
+
+/** Someone who never became a user, as after a refused sign-up, has their address or phone number as their id. */
+function isContact(id: string): boolean {
+  return isAddress(id) || isInternationalNumber(id);
+}
+
+/** A caller can give an address as the identity of someone who is not yet a user. Such an id is no user's. */
+function isStandIn(storage: Storage, id: string): boolean {
+  return isContact(id) && namesOf(storage, id).length === 0;
+}
+
 /** The users to whom an identity belongs, by the strongest evidence that there is. */
 function usersOfIdentity(storage: Storage, id: string): string[] {
   const linked = ownersOf(storage, [identityName(id)]);
-  const byAddress = ownersOf(storage, namesOf(storage, identityName(id))).filter(isUserName);
+  const byAddress = ownersOf(storage, addressNamesOf(storage, identityName(id))).filter(isUserName);
   if (linked.includes(id) || byAddress.includes(id)) return [id];
   if (linked.length > 0) return linked;
   if (isSerialId(id)) return byAddress;
   return byAddress.length === 0 || namesOf(storage, id).length > 0 ? [id] : byAddress;
 }
 
-/** Someone who never became a user, as after a refused sign-up, goes by their address. */
-export function personOf(storage: Storage, userId: string): People {
-  const names = namesOf(storage, userId);
-  const linked = names.filter((name) => addressIn(name) !== undefined);
-  const own = isAddress(userId) ? [...linked, addressName(userId)] : linked;
-  const sharing = identityIdsAmong(ownersOf(storage, own));
-  const identities = distinct([userId, ...identityIdsAmong(names), ...sharing])
+/** The identities that belong to a user, by a link or through one of the user's addresses. */
+function identitiesOf(storage: Storage, userId: string, addressNames: readonly string[]): string[] {
+  const sharing = identityIdsAmong(ownersOf(storage, addressNames));
+  return distinct([userId, ...identityIdsAmong(namesOf(storage, userId)), ...sharing])
     .filter((id) => {
       const users = usersOfIdentity(storage, id);
-      return users.length === 0 ? sharing.includes(id) : users.includes(userId);
+      if (users.length === 0) return sharing.includes(id);
+      return users.includes(userId) || (sharing.includes(id) && users.every((user) => isStandIn(storage, user)));
     })
     .map(identityName);
-  const addresses = distinct([...own, ...identities.flatMap((identity) => namesOf(storage, identity))]);
+}
+
+/** `decisionAddresses` are those of the decisions about the user, which only D1 knows. */
+export function personOf(storage: Storage, userId: string, decisionAddresses: readonly string[] = []): People {
+  const linked = [...addressNamesOf(storage, userId), ...(isContact(userId) ? storedAddressNames(userId) : [])];
+  const fromCalls = distinct([...ownAddressesOf(storage, userId), ...decisionAddresses].flatMap(storedAddressNames));
+  // Anyone can type another user's address into a sign-up. That gives no claim on that user's events.
+  const unclaimed = fromCalls.filter(
+    (name) => !usersWithAddress(storage, addressIn(name) ?? "").some((id) => !isStandIn(storage, id)),
+  );
+  const identities = identitiesOf(storage, userId, distinct([...linked, ...unclaimed]));
+  const confirmed = distinct([...linked, ...identities.flatMap((identity) => addressNamesOf(storage, identity))]);
+  const addressNames = distinct([...confirmed, ...fromCalls]);
+  const addresses = addressesAmong(addressNames);
   return {
     actors: [userId],
-    subjects: [userId, ...identities, ...addresses],
-    addresses: addresses.flatMap((name) => addressIn(name) ?? []),
-    others: ownersOf(storage, addresses).filter((owner) => isUserName(owner) && owner !== userId),
+    subjects: distinct([userId, ...identities, ...confirmed, ...unclaimed]),
+    addresses,
+    unconfirmed: addressesAmong(fromCalls.filter((name) => !confirmed.includes(name))),
+    mentionedIn: decisionsMentioning(storage, addresses),
+    others: ownersOf(storage, addressNames).filter((owner) => isUserName(owner) && owner !== userId),
   };
 }
 
+/** The users whose address, phone number or identity was given in place of a user's id. */
+export function usersBehind(storage: Storage, id: string): string[] {
+  if (isSerialId(id) || namesOf(storage, id).length > 0) return [];
+  const users = isContact(id) ? usersWithAddress(storage, id) : ownersOf(storage, [identityName(id)]);
+  return users.filter((user) => !isStandIn(storage, user));
+}
+
 export function usersWithAddress(storage: Storage, address: string): string[] {
-  const owners = ownersOf(storage, [addressName(address)]);
+  const owners = ownersOf(storage, distinct([address, pastedAddress(address)]).flatMap(storedAddressNames));
   const throughIdentities = identityIdsAmong(owners).flatMap((id) => usersOfIdentity(storage, id));
   return distinct([...owners.filter(isUserName), ...throughIdentities]);
 }
@@ -67,18 +107,24 @@ export function describeName(storage: Storage, name: string): { person: string |
   let users = [name];
   if (identityId !== undefined) users = usersOfIdentity(storage, identityId);
   if (address !== undefined) users = [...usersWithAddress(storage, address), address];
-  const known = [name, ...users].flatMap((owner) => namesOf(storage, owner)).flatMap((other) => addressIn(other) ?? []);
-  return { person: users[0] ?? null, email: address ?? known[0] ?? null };
+  const known = addressesAmong([name, ...[name, ...users].flatMap((owner) => namesOf(storage, owner))]);
+  return { person: users[0] ?? null, email: known.find(isAddress) ?? null };
 }
 
-function peopleWithAddress(storage: Storage, address: string): People {
-  const folded = foldAddress(address);
+function peopleWithAddress(storage: Storage, given: string): People {
   // Text that is no address must not find the user who has it as an id.
-  if (!isAddress(folded)) return { actors: [], subjects: [], addresses: [], others: [] };
-  const people = distinct([...usersWithAddress(storage, address), folded]).map((id) => personOf(storage, id));
-  const actors = people.flatMap((person) => person.actors);
-  const subjects = distinct(people.flatMap((person) => person.subjects));
-  return { actors, subjects, addresses: [folded], others: [] };
+  if (!isAddress(given)) return NOBODY;
+  const spellings = distinct([pastedAddress(given), given]);
+  const ids = distinct([...usersWithAddress(storage, given), foldAddress(pastedAddress(given)), ...spellings]);
+  const people = ids.map((id) => personOf(storage, id));
+  const addresses = distinct(addressesAmong(spellings.flatMap(storedAddressNames)));
+  return {
+    actors: people.flatMap((person) => person.actors),
+    subjects: distinct(people.flatMap((person) => person.subjects)),
+    addresses,
+    mentionedIn: decisionsMentioning(storage, addresses),
+    others: [],
+  };
 }
 
 /** Whom a filter asks for; `undefined` if for everyone. */
@@ -89,5 +135,5 @@ export function peopleOf(
   const { storage } = instance.state;
   if (email !== undefined) return peopleWithAddress(storage, email);
   if (person !== undefined) return personOf(storage, person);
-  return user_id === undefined ? undefined : { actors: [user_id], subjects: [user_id], addresses: [], others: [] };
+  return user_id === undefined ? undefined : { ...NOBODY, actors: [user_id], subjects: [user_id] };
 }

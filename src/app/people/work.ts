@@ -4,7 +4,7 @@ import { archivesOf } from "../archive/placement.ts";
 import type { AppInstance } from "../instance.ts";
 import { hasHeldDecisions } from "./decisions.ts";
 import { erasureStep } from "./erasure-steps.ts";
-import { nextErasure } from "./erasures.ts";
+import { expireErasedAddresses, nextErasure } from "./erasures.ts";
 import { expireLinks, isExpiringLinks, startLinkExpiry } from "./link-expiry.ts";
 import { writeDecisions } from "./write-decisions.ts";
 
@@ -44,5 +44,6 @@ export function peopleJobs(instance: AppInstance): PeopleJob[] {
 
 /** The cron's visit. */
 export function sweepPeople(instance: AppInstance): void {
+  expireErasedAddresses(instance.state.storage, Date.now());
   startLinkExpiry(instance.state.storage);
 }

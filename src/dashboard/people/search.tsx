@@ -4,6 +4,7 @@ import type { EventView } from "../../model/admin/event-views.ts";
 import type { UserView } from "../../model/admin/people-views.ts";
 import { type Reason, ServiceError } from "../../model/errors.ts";
 import { eventNotFound, seqOfEventId } from "../../model/events/event-id.ts";
+import { pastedAddress } from "../../model/people/addresses.ts";
 import type { PageContext, Pages, Query } from "../context.ts";
 import { readDecisions } from "../decisions/rows.tsx";
 import { readEvents } from "../events/rows.tsx";
@@ -59,8 +60,7 @@ const byEventId: Lookup = async (c, text) => {
 };
 
 const byAddress: Lookup = async (c, text) => {
-  // As a mail program copies it: `Kim <kim@shop.example>`, or with `mailto:`.
-  const email = (/<([^<>]+)>$/.exec(text)?.[1] ?? text).replace(/^mailto:/i, "");
+  const email = pastedAddress(text);
   if (!email.includes("@")) return undefined;
   const query = { email, limit: 1 };
   const [{ events }, { decisions }] = await Promise.all([readEvents(c, query), readDecisions(c, query)]);

@@ -26,7 +26,11 @@ function UserRow({ c, user: { id, events, decisions, erasure } }: { c: PageConte
           {plural(events, "event")}, {plural(decisions, "decision")}
         </small>
       </td>
-      <td>{erasure && <span class={`badge status ${TONES[erasure]}`}>Erasure {erasure}</span>}</td>
+      <td>
+        {erasure && (
+          <span class={`badge status ${TONES[erasure === "refused" ? "failed" : erasure]}`}>Erasure {erasure}</span>
+        )}
+      </td>
       <td>
         {c.var.viewer.canManage && erasure !== "running" && events + decisions > 0 && (
           <div class="row">
@@ -88,6 +92,11 @@ async function show(c: PageContext): Promise<Response> {
         <Alert tone="busy" title="The erasure is running">
           It goes on without this page. An event that is still to be delivered is sent first, or cancelled at its
           cutoff.
+        </Alert>
+      )}
+      {users.some(({ erasure }) => erasure === "refused") && (
+        <Alert tone="bad" title="The erasure was refused">
+          It was asked for with an address or an identity that belongs to a user. Search for that user, and erase them.
         </Alert>
       )}
       {users.length > 0 && (

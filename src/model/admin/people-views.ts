@@ -16,7 +16,10 @@ export const emailSchema = z.string().trim().min(1).max(MAX_ADDRESS_LENGTH);
 export const userView = z.object({
   events: count.describe("Stored events that name them, as subject or actor"),
   decisions: count,
-  erasure: z.enum(["running", "completed"]).nullable(),
+  erasure: z
+    .enum(["running", "completed", "refused"])
+    .nullable()
+    .describe("`refused`: the id turned out to be the address or identity of a user. Erase that user by their own id"),
 });
 
 export const userListView = z.object({ users: z.array(z.object({ user_id: z.string() })) });

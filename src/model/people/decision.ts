@@ -2,7 +2,8 @@
 import type { DecisionStep, DecisionView } from "../admin/decision-views.ts";
 import { isJsonObject, type JsonObject } from "../json/json.ts";
 import { isoTime } from "../values/time.ts";
-import { emailIn, userIdIn } from "./mentions.ts";
+import { SIGN_UP_TYPES } from "./event-kinds.ts";
+import { emailIn, furtherAddressesIn, userIdIn } from "./mentions.ts";
 import { readId } from "./names.ts";
 
 export const MAX_DECISIONS_A_MINUTE = 600;
@@ -26,8 +27,22 @@ export interface Decision {
   steps: DecisionStep[];
 }
 
+/** A decision as a Worker sends it to the app's object. */
+export interface ReportedDecision extends Decision {
+  /** The addresses beside `email`, folded. They go into the address index. */
+  furtherAddresses?: string[];
+}
+
+/** A sign-up that the handlers allowed. It ties a user to the earlier refusals of their address. */
+export interface SignUp {
+  seq: number;
+  userId: string;
+  address: string;
+}
+
 export interface DecisionBatch {
-  decisions: Decision[];
+  decisions: ReportedDecision[];
+  signUps?: SignUp[];
   /** How many more there were than a batch carries. */
   unrecorded: number;
 }
@@ -50,11 +65,12 @@ function keptStep({ handler, outcome, status_code, duration_ms, reason, error, m
   return { handler, outcome, status_code, duration_ms, ...texts, mutated };
 }
 
-export function toDecision({ event, startedAt, outcome, steps }: FinishedCall, durationMs: number): Decision {
+export function toDecision({ event, startedAt, outcome, steps }: FinishedCall, durationMs: number): ReportedDecision {
   const { id, seq, type, payload, context } = event;
   const subjectId = userIdIn(payload) ?? null;
   const actorId = readId(context.user_id) ?? null;
   const ipAddress = context.ip_address ?? (isJsonObject(payload.session) ? payload.session.ip_address : null);
+  const furtherAddresses = furtherAddressesIn(payload);
   return {
     id,
     seq,
@@ -68,7 +84,15 @@ export function toDecision({ event, startedAt, outcome, steps }: FinishedCall, d
     ipAddress: cut(ipAddress, MAX_IP_ADDRESS_LENGTH),
     durationMs,
     steps: steps.map(keptStep),
+    ...(furtherAddresses.length > 0 && { furtherAddresses }),
   };
+}
+
+export function toSignUp({ event: { seq, type, payload }, outcome }: FinishedCall): SignUp | undefined {
+  if (outcome !== "allowed" || !SIGN_UP_TYPES.includes(type)) return undefined;
+  const userId = userIdIn(payload);
+  const address = emailIn(payload);
+  return userId === undefined || address === null ? undefined : { seq, userId, address };
 }
 
 export function toDecisionView(decision: Decision): DecisionView {

@@ -3,8 +3,11 @@ import { type Attempt, type Delivery, FLAGS, type StoredEvent } from "../deliver
 import { idText } from "../events/ids.ts";
 import { requestBodyOf, withRequestBody } from "../events/secret-fields.ts";
 import { isJsonObject, type JsonObject, parseJson, stringifyJson } from "../json/json.ts";
+import { foldAddress, foldContact } from "./addresses.ts";
 import type { Decision } from "./decision.ts";
-import { foldAddress, identityIdIn, type People } from "./names.ts";
+import { SIGN_UP_TYPES, TYPES_ABOUT_THINGS } from "./event-kinds.ts";
+import { namesPerson } from "./mentions.ts";
+import { identityIdIn, type People } from "./names.ts";
 
 /** The keys of `context` that describe whoever made the request. */
 const ACTOR_KEYS = new Set([
@@ -21,6 +24,8 @@ const ACTOR_KEYS = new Set([
 const IMPERSONAL_KEYS = new Set(["timestamp", "request_id", "origin"]);
 /** Shorter texts, such as a language, turn up in any answer. */
 const MIN_TRACE_LENGTH = 4;
+/** A redirect's error shows where it led, which the handler may have made from the event. This takes its place. */
+export const REDIRECT_ERROR = "answered with a redirect";
 
 export interface ErasedEvent {
   event: StoredEvent;
@@ -41,8 +46,9 @@ export function withoutAnswers(deliveries: readonly Delivery[], traces: readonly
   return deliveries.map((one) => (one.receipt ? { ...one, receipt: withoutAnswer(one.receipt, traces) } : one));
 }
 
-/** False where they only acted on someone else. */
-export function isAbout(person: People, { subjectId }: Pick<StoredEvent, "subjectId">): boolean {
+/** False where they only acted on someone else, or on a thing such as an organization. */
+export function isAbout(person: People, { type, subjectId, payload }: StoredEvent): boolean {
+  if (TYPES_ABOUT_THINGS.includes(type) && !namesPerson(parseJson(payload) as JsonObject)) return false;
   return subjectId === null || person.subjects.includes(subjectId);
 }
 
@@ -59,7 +65,7 @@ export function emptied(event: StoredEvent): ErasedEvent {
 export function withoutActor(person: People, event: StoredEvent): ErasedEvent {
   const given = parseJson(event.context) as JsonObject;
   const ids = [...person.actors, ...person.subjects.flatMap((name) => identityIdIn(name) ?? [])];
-  const namesThem = (text: string): boolean => ids.includes(text) || person.addresses.includes(foldAddress(text));
+  const namesThem = (text: string): boolean => ids.includes(text) || person.addresses.includes(foldContact(text));
   const isTheirs = ([key, value]: [string, unknown]): boolean =>
     ACTOR_KEYS.has(key) || (!IMPERSONAL_KEYS.has(key) && textsIn(value).some(namesThem));
 
@@ -73,15 +79,25 @@ export function withoutActor(person: People, event: StoredEvent): ErasedEvent {
     ]),
   ];
   const context = stringifyJson({ ...kept, user_id: null, identity_id: null });
-  return { event: { ...event, context, actorId: null, deliveries: withoutAnswers(event.deliveries, traces) }, traces };
+  // An event that is about a thing can be stored under the identity that acted.
+  const subjectId = person.subjects.includes(event.subjectId ?? "") ? null : event.subjectId;
+  const deliveries = withoutAnswers(event.deliveries, traces);
+  return { event: { ...event, context, subjectId, actorId: null, deliveries }, traces };
+}
+
+function isUnderTheirAddress({ addresses, unconfirmed, others }: People, decision: Decision): boolean {
+  const { type, subjectId, email } = decision;
+  if (email === null || !addresses.includes(foldAddress(email))) return false;
+  if (subjectId === null) return true;
+  return !others.includes(subjectId) && (SIGN_UP_TYPES.includes(type) || !unconfirmed?.includes(foldAddress(email)));
 }
 
 /** `undefined` if the decision was about them, and the same object if it does not name them. */
-export function decisionWithout({ actors, addresses, others }: People, decision: Decision): Decision | undefined {
-  const { subjectId, actorId, email } = decision;
-  const isActor = actorId !== null && actors.includes(actorId);
-  if (subjectId === null ? isActor && email === null : actors.includes(subjectId)) return undefined;
-  const hasAddress = email !== null && addresses.includes(foldAddress(email));
-  if (hasAddress && (subjectId === null || !others.includes(subjectId))) return undefined;
+export function decisionWithout(person: People, decision: Decision): Decision | undefined {
+  const { type, subjectId, actorId, email } = decision;
+  const isActor = actorId !== null && person.actors.includes(actorId);
+  const isAboutActor = subjectId === null && email === null && !TYPES_ABOUT_THINGS.includes(type);
+  const isSubject = subjectId !== null && person.actors.includes(subjectId);
+  if (isSubject || (isActor && isAboutActor) || isUnderTheirAddress(person, decision)) return undefined;
   return isActor ? { ...decision, actorId: null, ipAddress: null } : decision;
 }

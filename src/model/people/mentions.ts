@@ -1,9 +1,12 @@
 /** Reads who an event is about. */
 import { isJsonObject, type JsonObject } from "../json/json.ts";
-import { addressName, identityName, isAddress, isSerialId, readId } from "./names.ts";
+import { foldAddress, foldPhoneNumber, isAddress, isInternationalNumber } from "./addresses.ts";
+import { addressName, identityName, isSerialId, readId } from "./names.ts";
 
 /** Bounds what one event can add to the address index. */
 const MAX_IDENTITIES = 50;
+/** The same for one decision. */
+const MAX_FURTHER_ADDRESSES = 10;
 
 /** A user has an identity or an address, or an identity has an address. */
 export type Link = [owner: string, name: string];
@@ -35,13 +38,41 @@ export function userIdIn(payload: JsonObject): string | undefined {
 /** As they were written, the user's own first. */
 function addressesIn(payload: JsonObject): string[] {
   const user = userIn(payload);
-  const claimed = identitiesIn(payload).map(({ claims }) => objectOf(claims).email);
-  return [user.email, objectOf(user.standard_attributes).email, ...claimed, payload.email].filter(isAddress);
+  const identities = identitiesIn(payload);
+  const claimed = identities.map(({ claims }) => objectOf(claims).email);
+  const loginIds = identities.map(({ login_id }) => login_id);
+  const own = [user.email, objectOf(user.standard_attributes).email];
+  return [...own, ...claimed, payload.email, ...loginIds].filter(isAddress);
 }
 
-/** The address to show. One that was only typed in or invited stands last, and is not taken to be the user's. */
+/** Folded. `phoneNumber` is better-auth's name for the field. */
+function phoneNumbersIn(payload: JsonObject): string[] {
+  const user = userIn(payload);
+  const identities = identitiesIn(payload);
+  const claimed = identities.map(({ claims }) => objectOf(claims).phone_number);
+  const loginIds = identities.map(({ login_id }) => login_id).filter(isInternationalNumber);
+  const own = [user.phone_number, user.phoneNumber, objectOf(user.standard_attributes).phone_number];
+  return [...own, ...claimed, payload.phone_number, ...loginIds].flatMap((value) => foldPhoneNumber(value) ?? []);
+}
+
+/** An address that was only typed in or invited stands last, and is not taken to be the user's. */
+function allAddressesIn(payload: JsonObject): string[] {
+  return [...addressesIn(payload), payload.login_id, objectOf(payload.invitation).email].filter(isAddress);
+}
+
+/** The address to show. */
 export function emailIn(payload: JsonObject): string | null {
-  return [...addressesIn(payload), payload.login_id, objectOf(payload.invitation).email].find(isAddress) ?? null;
+  return allAddressesIn(payload)[0] ?? null;
+}
+
+/** The addresses beside the one to show, folded: the new address of a change, for example. */
+export function furtherAddressesIn(payload: JsonObject): string[] {
+  return [...new Set(allAddressesIn(payload).map(foldAddress))].slice(1, 1 + MAX_FURTHER_ADDRESSES);
+}
+
+/** True if the payload names a user, an identity or an address. */
+export function namesPerson(payload: JsonObject): boolean {
+  return mentionsIn(payload, {}).subject !== null;
 }
 
 /** That a user has the identity with their own id goes without saying, unless it is a serial number. */
@@ -57,13 +88,15 @@ export function mentionsIn(payload: JsonObject, context: JsonObject): Mentions {
   const actorIdentityId = readId(context.identity_id);
 
   const owner = userId ?? identityIds.map(identityName)[0];
-  const links = owner === undefined ? [] : addressesIn(payload).map((address): Link => [owner, addressName(address)]);
+  const phoneNumbers = phoneNumbersIn(payload);
+  const addresses = [...addressesIn(payload), ...phoneNumbers];
+  const links = owner === undefined ? [] : addresses.map((address): Link => [owner, addressName(address)]);
   const holderId = userId ?? readId(objectOf(payload.identity).user_id);
   if (holderId !== undefined) links.push(...identityLinks(holderId, identityIds));
   if (actorId !== undefined && actorIdentityId !== undefined) links.push(...identityLinks(actorId, [actorIdentityId]));
 
   if (owner !== undefined) return { subject: owner, links };
-  const email = emailIn(payload);
-  if (email !== null) return { subject: addressName(email), links };
+  const address = emailIn(payload) ?? phoneNumbers[0] ?? [payload.login_id].find(isInternationalNumber);
+  if (address !== undefined) return { subject: addressName(address), links };
   return { subject: actorId === undefined && actorIdentityId ? identityName(actorIdentityId) : null, links };
 }

@@ -1,9 +1,11 @@
 /**
  * The three ways in which an event names a person. A user's name is their id. The other two are marked, so that all
- * three can share an event's subject column and its index. The marks are a storage format.
+ * three can share an event's subject column and its index. A phone number counts as an address. The marks are a
+ * storage format.
  */
-import { MAX_ADDRESS_LENGTH, MAX_GIVEN_ID_LENGTH } from "../admin/people-views.ts";
+import { MAX_GIVEN_ID_LENGTH } from "../admin/people-views.ts";
 import { idText } from "../events/ids.ts";
+import { foldContact, storedFormsOf } from "./addresses.ts";
 
 const IDENTITY_MARK = "\u001fi";
 const ADDRESS_MARK = "\u001fa";
@@ -14,21 +16,17 @@ export function readId(value: unknown): string | undefined {
   return id && id.length <= MAX_GIVEN_ID_LENGTH ? id.toWellFormed() : undefined;
 }
 
-export function isAddress(value: unknown): value is string {
-  return typeof value === "string" && value.length <= MAX_ADDRESS_LENGTH && value.includes("@");
-}
-
-/** The form in which addresses are compared. A space stands for a +, which a query string turns into one. */
-export function foldAddress(address: string): string {
-  return address.trim().toWellFormed().normalize().toLowerCase().replaceAll(" ", "+");
-}
-
 export function identityName(id: string): string {
   return IDENTITY_MARK + id;
 }
 
 export function addressName(address: string): string {
-  return ADDRESS_MARK + foldAddress(address);
+  return ADDRESS_MARK + foldContact(address);
+}
+
+/** The names under which an address can be stored, by this release or an earlier one. */
+export function storedAddressNames(address: string): string[] {
+  return storedFormsOf(address).map((form) => ADDRESS_MARK + form);
 }
 
 export function identityIdIn(name: string): string | undefined {
@@ -54,8 +52,17 @@ export interface People {
   actors: string[];
   /** All of their names. */
   subjects: string[];
-  /** Folded. */
+  /** Their addresses and phone numbers, each in every form in which it can be stored. */
   addresses: string[];
+  /**
+   * Those of `addresses` that only `before()` calls bear out. Other users of such an address are unknown, so it finds
+   * only sign-ups and decisions without a user.
+   */
+  unconfirmed?: string[];
+  /** The `seq` of decisions that have one of the addresses beside their first. These can be someone else's. */
+  mentionedIn?: number[];
   /** Other users who have had one of these addresses, and whose decisions are their own. */
   others: string[];
 }
+
+export const NOBODY: People = { actors: [], subjects: [], addresses: [], others: [] };

@@ -1,7 +1,7 @@
 /** Writes, reads and purges decisions in one database. */
 import { getTableColumns, type SQL, sql } from "drizzle-orm";
+import { foldAddress } from "../../model/people/addresses.ts";
 import type { Decision } from "../../model/people/decision.ts";
-import { foldAddress } from "../../model/people/names.ts";
 import { jsonChunks } from "../database.ts";
 import { type Archive, MAX_SEQ, type SeqRange } from "../keys.ts";
 import { keysOf } from "../read-events.ts";

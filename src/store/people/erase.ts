@@ -1,7 +1,8 @@
 /** The writes of an erasure in one database. Each is safe to repeat. */
 import { sql } from "drizzle-orm";
-import type { StoredEvent } from "../../model/delivery/stored-event.ts";
-import type { ErasedEvent } from "../../model/people/erase.ts";
+import { FLAGS, type StoredEvent } from "../../model/delivery/stored-event.ts";
+import { type ErasedEvent, REDIRECT_ERROR } from "../../model/people/erase.ts";
+import { TYPES_ABOUT_THINGS } from "../../model/people/event-kinds.ts";
 import type { People } from "../../model/people/names.ts";
 import { jsonChunks } from "../database.ts";
 import type { Archive } from "../keys.ts";
@@ -10,8 +11,6 @@ import { within } from "./decisions.ts";
 import { decisionKeysOf, listOf } from "./matching.ts";
 
 const STEP_DECISIONS = 500;
-/** A redirect's error shows where it led, which the handler may have made from the event. */
-const REDIRECT_ERROR = "answered with a redirect";
 
 /** The answers go first: should the second write fail, the events are found again. */
 export async function writeErased(archive: Archive, erased: readonly ErasedEvent[]): Promise<void> {
@@ -32,6 +31,12 @@ export async function writeErased(archive: Archive, erased: readonly ErasedEvent
     archive,
     erased.map(({ event }) => event),
   );
+  // A rewrite clears the subject only of an event that it empties.
+  const unnamed = erased.filter(({ event }) => event.subjectId === null && !(event.flags & FLAGS.erased));
+  await writeSubjects(
+    archive,
+    unnamed.map(({ event }) => event),
+  );
 }
 
 /** One bounded step, by the rule of `decisionWithout`. */
@@ -39,7 +44,7 @@ export async function eraseDecisions(archive: Archive, person: People): Promise<
   const [ofSubject, , ofAddress] = decisionKeysOf(archive, person);
   const acted = sql`
     SELECT key FROM decisions INDEXED BY decisions_actor WHERE actor_id IN ${listOf(person.actors)} AND ${within(archive)}`;
-  const onNobody = sql`subject_id IS NULL AND email IS NULL`;
+  const onNobody = sql`subject_id IS NULL AND email IS NULL AND type NOT IN ${listOf(TYPES_ABOUT_THINGS)}`;
   const theirs = [ofSubject, ofAddress, sql`${acted} AND ${onNobody}`];
   const results = await archive.db.batch([
     ...theirs.map((keys) => sql`DELETE FROM decisions WHERE key IN (${keys} LIMIT ${STEP_DECISIONS}) RETURNING 1`),
@@ -52,7 +57,7 @@ export async function eraseDecisions(archive: Archive, person: People): Promise<
   return { erased, more: counts.includes(STEP_DECISIONS) };
 }
 
-/** Gives a subject to events that were stored without one. */
+/** Changes the name under which events are found. */
 export async function writeSubjects(
   { db, key }: Archive,
   events: readonly Pick<StoredEvent, "seq" | "subjectId">[],

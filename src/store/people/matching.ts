@@ -1,8 +1,12 @@
 /** Finds people's rows in one database, by index. */
 import { type SQL, sql } from "drizzle-orm";
+import { SIGN_UP_TYPES } from "../../model/people/event-kinds.ts";
 import type { People } from "../../model/people/names.ts";
 import type { Archive, SeqRange } from "../keys.ts";
+import { keysOf } from "../read-events.ts";
 import { within } from "./decisions.ts";
+
+const MAX_DECISION_ADDRESSES = 100;
 
 export function listOf(values: readonly string[]): SQL {
   return sql`(SELECT value FROM json_each(${JSON.stringify(values)}))`;
@@ -14,14 +18,25 @@ function keysBy(table: string, index: string, condition: SQL, range: SQL): SQL {
 
 /** One query for each way in which a decision can name them. A key can come from several. */
 export function decisionKeysOf(archive: Archive, people: People, range: SeqRange = archive): SQL[] {
-  const { actors, addresses, others } = people;
+  const { actors, addresses, unconfirmed = [], mentionedIn = [], others } = people;
   const keys = within(archive, range);
-  const ownerless = sql`(subject_id IS NULL OR subject_id NOT IN ${listOf(others)})`;
+  const isDraft = sql`type IN ${listOf(SIGN_UP_TYPES)} OR address NOT IN ${listOf(unconfirmed)}`;
+  const ownerless = sql`(subject_id IS NULL OR (subject_id NOT IN ${listOf(others)} AND (${isDraft})))`;
   return [
     keysBy("decisions", "subject", sql`subject_id IN ${listOf(actors)}`, keys),
     keysBy("decisions", "actor", sql`actor_id IN ${listOf(actors)}`, keys),
     keysBy("decisions", "address", sql`address IN ${listOf(addresses)} AND ${ownerless}`, keys),
+    sql`SELECT key FROM decisions WHERE key IN ${keysOf(archive, mentionedIn)} AND +${keys}`,
   ];
+}
+
+/** The first addresses of the decisions about a user. */
+export async function decisionAddressesOf(archive: Archive, userId: string): Promise<string[]> {
+  const query = sql`
+    SELECT DISTINCT address FROM decisions INDEXED BY decisions_subject
+    WHERE subject_id = ${userId} AND address IS NOT NULL AND ${within(archive)} LIMIT ${MAX_DECISION_ADDRESSES}`;
+  const rows = await archive.db.query((orm) => orm.all<{ address: string }>(query));
+  return rows.map(({ address }) => address);
 }
 
 export async function countRowsOf(archive: Archive, people: People): Promise<{ events: number; decisions: number }> {

@@ -3,6 +3,7 @@ import { env } from "cloudflare:workers";
 import { describe, expect, it } from "vitest";
 import { continueAfter, runCron } from "../../support/archive.ts";
 import { expectRefusal } from "../../support/expectations.ts";
+import { watchObjectAt } from "../../support/fault-points.ts";
 import { advance } from "../../support/platform/clock.ts";
 import { intercept } from "../../support/platform/intercept.ts";
 import { allow, deny, receiver } from "../../support/receiver.ts";
@@ -73,11 +74,8 @@ describe("a decision", () => {
 
   it("is kept as before.log says, and an allowed call writes nothing by default", async () => {
     const apps = await Promise.all([undefined, "all", "off"].map((log) => gated(allow(), { before: { log } })));
-    const writes = [];
-    intercept("sql", ({ app, sql }, proceed) => {
-      if (/^INSERT.*INTO decisions/.test(sql)) writes.push(app);
-      return proceed();
-    });
+    const writes = watchObjectAt("insert decisions");
+    const links = watchObjectAt("* links");
     for (const app of apps) {
       await app.hook.reply(allow(), deny("No"), { status: 500 });
       for (const id of ["a", "b", "c"]) await trySignUp(app, id, `${id}@shop.example`);
@@ -87,7 +85,29 @@ describe("a decision", () => {
     expect((await listed(all, 3)).map(({ outcome }) => outcome)).toEqual(["failed", "denied", "allowed"]);
     await eventually(async () => (await off.api("GET", "/stats")).body.handlers[0].before.calls === 3);
     expect(await decisionsOf(off)).toEqual([]);
-    expect(apps.map(({ id }) => writes.filter((app) => app === id).length)).toEqual([2, 3, 0]);
+    expect(apps.map(writes.statements)).toEqual([2, 3, 0]);
+    expect(links.rows(off)).toBe(0);
+  });
+
+  it("adds no row to a login, nor to a sign-up in an app that has refused nobody", async () => {
+    const hook = await receiver({ when: "banned", ...deny("No") }, allow());
+    const app = await createApp({ handlers: [{ id: "gate", url: hook.url, events: ["before_*"] }] });
+    const writes = [watchObjectAt("* links"), watchObjectAt("* decisions")];
+    const counted = (calls) =>
+      eventually(async () => (await app.api("GET", "/stats")).body.handlers[0].before.calls === calls);
+    const identity = { id: "i1", login_id: "other@shop.example" };
+    const logIn = (id) =>
+      app.before("before_session_create", { reason: "login", user: person(id, "kim@shop.example"), identity });
+    await trySignUp(app, "u1", "kim@shop.example");
+    await counted(1);
+    expect(writes.map(({ rows }) => rows(app))).toEqual([0, 0]);
+
+    await logIn("banned");
+    await listed(app, 1);
+    const before = writes.map(({ rows }) => rows(app));
+    await logIn("u1");
+    await counted(3);
+    expect(writes.map(({ rows }) => rows(app))).toEqual(before);
   });
 
   it("waits in the object while D1 is down, through a restart, and the sign-in does not notice", async () => {

@@ -3,6 +3,7 @@ import { env } from "cloudflare:workers";
 import { describe, expect, it } from "vitest";
 import { continueAfter, firstKeyOf, pastEvent, writePast } from "../../support/archive.ts";
 import { expectRefusal } from "../../support/expectations.ts";
+import { isAt } from "../../support/fault-points.ts";
 import { logged, logText } from "../../support/logs.ts";
 import { advance } from "../../support/platform/clock.ts";
 import { intercept } from "../../support/platform/intercept.ts";
@@ -207,15 +208,23 @@ describe("an erasure", () => {
     expect(await allStored(app)).not.toContain(mark);
   });
 
-  it("takes the address of someone who never became a user, and spares a user who shares it", async () => {
-    const { app, email } = await stage();
+  it("takes the address of someone who never became a user", async () => {
+    const { app, mark, email } = await stage();
     for (const id of ["try-1", "try-2"]) await trySignUp(app, id, email);
-    await listed(app, 2);
-    expect((await app.api("GET", `/users?email=${email.toUpperCase()}`)).body.users).toEqual([{ user_id: email }]);
-    const kept = await app.publish(signUp("lee", email));
-    await trySignUp(app, "lee", email);
+    await trySignUp(app, "lee", "lee@shop.example");
     await listed(app, 3);
+    expect((await app.api("GET", `/users?email=${email.toUpperCase()}`)).body.users).toEqual([{ user_id: email }]);
     await erase(app, email);
+    expect(await decisionsOf(app)).toMatchObject([{ user_id: "lee" }]);
+    expect(await allStored(app)).not.toContain(mark);
+  });
+
+  it("spares a user who shares the address", async () => {
+    const { app, id, email } = await stage();
+    const [, kept] = (await app.after([signUp(id, email), signUp("lee", email)])).events;
+    for (const user of ["try-1", id, "lee"]) await trySignUp(app, user, email);
+    await listed(app, 3);
+    await erase(app, id);
     expect(await decisionsOf(app)).toMatchObject([{ user_id: "lee" }]);
     expect((await app.event(kept.id)).payload.user.email).toBe(email);
   });
@@ -251,7 +260,7 @@ describe("an erasure", () => {
     const failed = new Set();
     intercept("d1", async ({ statements: [{ sql, values }] }, proceed) => {
       const result = await proceed();
-      if (!/^\s*(UPDATE|INSERT|DELETE)/.test(sql) || failed.has(sql + values)) return result;
+      if (!isAt({ sql }, "* *") || failed.has(sql + values)) return result;
       failed.add(sql + values);
       throw new Error("injected");
     });

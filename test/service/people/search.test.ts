@@ -2,6 +2,7 @@ import { env, exports } from "cloudflare:workers";
 import { describe, expect, it } from "vitest";
 import { runCron } from "../../support/archive.ts";
 import { expectRefusal } from "../../support/expectations.ts";
+import { watchObjectAt } from "../../support/fault-points.ts";
 import { advance } from "../../support/platform/clock.ts";
 import { intercept } from "../../support/platform/intercept.ts";
 import { receiver } from "../../support/receiver.ts";
@@ -119,18 +120,13 @@ describe("the search by address", () => {
     const app = await subscribed();
     const identity = { id: "identity-1", claims: { email: "kim@shop.example" } };
     const payload = { reason: "login", user: person("kim", "kim@shop.example"), identity };
-    let rows = 0;
-    intercept("sql", ({ app: id, sql }, proceed) => {
-      const cursor = proceed();
-      if (id === app.id && sql.includes(" links ")) rows += cursor.rowsWritten;
-      return cursor;
-    });
+    const links = watchObjectAt("* links");
     const written = [];
     for (const database of ["DB", "DB", "DB_SECOND"]) {
       await app.api("PUT", "", { ...(await app.api("GET", "")).body, database });
       await app.publish({ type: "after_session_create", payload });
       expect(await app.seqs("email=kim@shop.example")).toHaveLength(written.length + 1);
-      written.push(rows);
+      written.push(links.rows(app));
     }
     expect(written).toEqual([3, 3, 3]);
   });

@@ -21,7 +21,7 @@ const mutatesUser = {
 const authentication = { ...blocking, ignoredMutations: ["user", "jwt", "id_token"] } as const;
 
 export const AUTHGEAR = [
-  ...alike(["user.pre_create"], { ...mutatesUser, payload: { user, identities } }),
+  ...alike(["user.pre_create"], { ...mutatesUser, payload: { user, identities }, userExists: true }),
   ...alike(["user.profile.pre_update", "user.pre_schedule_deletion", "user.pre_schedule_anonymization"], {
     ...mutatesUser,
     payload: { user },

@@ -1,0 +1,64 @@
+/**
+ * The part of the address index that comes from `before()` calls. Its rows are in the `links` table, under marks that
+ * no other lookup asks for, so a draft id never counts as a user. They expire with the decisions of their time.
+ *
+ * - A user's own addresses: those with which they signed up, and those that their erasure has read from decisions.
+ * - A decision's further addresses. D1 indexes only its first.
+ */
+import { foldAddress } from "../../model/people/addresses.ts";
+import type { Decision } from "../../model/people/decision.ts";
+import type { People } from "../../model/people/names.ts";
+import type { Storage } from "../storage/storage.ts";
+import { addLink, dropLink, dropOwners, linksByName, linksByOwner, namesOf } from "./links.ts";
+
+/** The marks and the separator are a storage format. */
+const OWN_MARK = "\u001fo";
+const FURTHER_MARK = "\u001ff";
+const SEPARATOR = "\u001f";
+/** Digits of the largest `seq`. Padding makes the rows of one address sort by `seq`. */
+const SEQ_DIGITS = 13;
+/** A search finds the newest ones. */
+const MAX_DECISIONS_AN_ADDRESS = 1000;
+
+function furtherPrefix(address: string): string {
+  return FURTHER_MARK + foldAddress(address) + SEPARATOR;
+}
+
+export function addOwnAddresses(storage: Storage, userId: string, addresses: readonly string[], now: number): void {
+  for (const address of addresses) addLink(storage, [OWN_MARK + userId, OWN_MARK + foldAddress(address)], now);
+}
+
+export function ownAddressesOf(storage: Storage, userId: string): string[] {
+  return namesOf(storage, OWN_MARK + userId).map((name) => name.slice(OWN_MARK.length));
+}
+
+/** A row's owner is the decision's first address and its user, and its name is the further address and `seq`. */
+export function addFurtherAddresses(storage: Storage, decision: Decision, addresses: readonly string[]): void {
+  const owner = furtherPrefix(decision.email ?? "") + (decision.subjectId ?? "");
+  const seq = String(decision.seq).padStart(SEQ_DIGITS, "0");
+  for (const address of addresses) addLink(storage, [owner, furtherPrefix(address) + seq], decision.at);
+}
+
+/** The `seq` of the decisions that have one of these as a further address. */
+export function decisionsMentioning(storage: Storage, addresses: readonly string[]): number[] {
+  return [...new Set(addresses.map(furtherPrefix))]
+    .flatMap((prefix) => linksByName(storage, prefix, MAX_DECISIONS_AN_ADDRESS))
+    .map(({ name }) => Number(name.slice(-SEQ_DIGITS)));
+}
+
+/** Drops the rows that hold one of the person's addresses, except those that belong to other users of the address. */
+export function forgetDecisionAddresses(storage: Storage, { actors, addresses, others }: People): void {
+  const otherOwners = new Set(others.map((id) => OWN_MARK + id));
+  for (const address of new Set(addresses.map(foldAddress))) {
+    const prefix = furtherPrefix(address);
+    const signUps = linksByName(storage, OWN_MARK + address).filter(({ name }) => name === OWN_MARK + address);
+    const rows = [
+      ...signUps.filter(({ owner }) => !otherOwners.has(owner)),
+      ...linksByOwner(storage, prefix).filter(({ owner }) => !others.includes(owner.slice(prefix.length))),
+      ...linksByName(storage, prefix),
+    ];
+    for (const row of rows) dropLink(storage, row);
+  }
+  const owners = actors.map((id) => OWN_MARK + id);
+  dropOwners(storage, owners);
+}
