@@ -4,7 +4,7 @@ import { byteLength } from "../model/values/bytes.ts";
 import { chunksOf, jsonChunks, rowsOf } from "./database.ts";
 import type { Archive } from "./keys.ts";
 import { selectWritten, type Written } from "./survey.ts";
-import { addTags, dropStaleTags, type Tagged, tagColumn, tagsOf } from "./tags.ts";
+import { addTags, dropStaleTags, SEALED_TAG, type Tagged, tagColumn, tagsOf } from "./tags.ts";
 
 export type ChangedEvent = EventState & Tagged;
 
@@ -68,11 +68,17 @@ function insertEvents({ key }: Archive, events: (StoredEvent & Tagged)[], replac
   });
 }
 
+/**
+ * The tag that marks a sealed value follows the row, not the object's copy. A secret expires in the object first, and
+ * the walks that wipe or re-encrypt it in D1 find the row only by that tag.
+ */
 function updateEvents({ key }: Archive, events: ChangedEvent[]): SQL[] {
-  const rows = events.map((event) => [event.seq, event.revision, tagColumn(tagsOf(event)), event.deliveries]);
+  const otherTags = (event: ChangedEvent): string => tagColumn(tagsOf({ ...event, hasSecrets: false }));
+  const rows = events.map((event) => [event.seq, event.revision, otherTags(event), event.deliveries]);
+  const tags = sql`(value ->> 2) || iif(sealed IS NULL, '', ${`${SEALED_TAG} `})`;
   return jsonChunks(rows).map(
     (chunk) => sql`
-      UPDATE events SET (revision, tags, deliveries) = (${fields(1, 3)})
+      UPDATE events SET (revision, tags, deliveries) = (value ->> 1, ${tags}, value ->> 3)
       FROM json_each(${chunk}) WHERE events.key = ${key(0)} + (value ->> 0) AND revision < value ->> 1`,
   );
 }
