@@ -16,6 +16,7 @@ import {
   toDocument,
 } from "./app-config.ts";
 import { declarationWarnings } from "./event-rules.ts";
+import { checkMistakes } from "./mistakes.ts";
 import { refuseMovedHeaders } from "./moved-headers.ts";
 import { checkRules } from "./rules.ts";
 import type { AppInput, HandlerInput, HandlerPatch } from "./schema.ts";
@@ -33,6 +34,8 @@ interface Writer extends SecretChange {
   admin: boolean;
   /** Set when the request's body is this one handler, so that a mistake is named by its path there. */
   handlerId?: string;
+  /** Set when the document is a version from the history. */
+  isRestore?: boolean;
 }
 
 export interface Revision {
@@ -91,7 +94,7 @@ export async function revise(
   app: string,
   current: AppConfig | undefined,
   given: AppInput,
-  { admin, handlerId, ...secretChange }: Writer,
+  { admin, handlerId, isRestore = false, ...secretChange }: Writer,
 ): Promise<Revision> {
   const input = upgradeInput(given);
   if (input.handlers.length > MAX_HANDLERS) {
@@ -106,13 +109,15 @@ export async function revise(
     url: meantUrl(handler.url, oldUrls.get(handler.id), `${prefixOf(index)}url`),
   }));
   checkRules(settings, handlers, old, allowsLoopback(env), prefixOf);
+  const mistakes = checkMistakes({ ...settings, handlers }, old, isRestore, prefixOf);
+  if (mistakes.problems.length > 0) throw invalid("InvalidConfig", mistakes.problems);
   if (old && !admin) refuseMovedHeaders(old, { ...settings, handlers }, prefixOf);
 
   const revision: Revision = {
     settings,
     handlers: [],
     generated: new Map(),
-    warnings: declarationWarnings(settings, current?.settings),
+    warnings: [...declarationWarnings(settings, current?.settings), ...mistakes.warnings],
   };
   for (const [index, handler] of handlers.entries()) {
     const { secret: _secret, headers, url, filter, ...fields } = handler;

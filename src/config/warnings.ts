@@ -1,7 +1,10 @@
 /** What an app's set-up does not do, although it looks as if it did. `GET …/stats` lists these as `warnings`. */
 import { subscribedTypes, subscribesTo, typesOf } from "../model/events/catalog.ts";
 import { BLOCKING_PREFIX, type EventType } from "../model/events/declaration.ts";
+import type { Filter } from "../model/events/filter-schema.ts";
+import { parsePlainJson } from "../model/json/json.ts";
 import type { AppConfig, Handler } from "./app-config.ts";
+import { filterWarnings, pathWarnings } from "./mistakes.ts";
 
 /** How callers have used one event type in the last 7 days. */
 export interface TypeUse {
@@ -81,7 +84,8 @@ function handlerWarnings({ settings }: AppConfig, handler: Handler, usage: Usage
       `${guard} is misconfigured: its receiver has no function that decides on ${listed(misconfigured)}, so every such operation is refused. Add the function, or take the type out of the handler's events.`,
     );
   }
-  return warnings;
+  const filter = handler.filter ? (parsePlainJson(handler.filter) as Filter) : null;
+  return [...warnings, ...filterWarnings(settings, { ...handler, filter })];
 }
 
 /** Gone once a handler takes every event of the type. */
@@ -104,5 +108,5 @@ export function untakenAdvice(hasSubscribers: boolean): string {
 export function warningsOf(app: AppConfig, usage: Usage): Warnings {
   const byHandler = new Map(app.handlers.map((handler) => [handler.id, handlerWarnings(app, handler, usage)]));
   const ofApp = typesOf(app.settings).flatMap((type) => untakenWarning(app, type, usage));
-  return { all: [...ofApp, ...[...byHandler.values()].flat()], byHandler };
+  return { all: [...ofApp, ...pathWarnings(app.settings), ...[...byHandler.values()].flat()], byHandler };
 }

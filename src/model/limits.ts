@@ -17,6 +17,8 @@ export const MAX_PAGE_BYTES = 4 * KIB * KIB;
 export const MAX_KEPT_RESPONSE_BYTES = 2 * KIB;
 /** How much of a key an error message repeats. */
 export const MAX_QUOTED_KEY_LENGTH = 80;
+/** The year 5138 in seconds, and 1973 in milliseconds. */
+export const MAX_TIMESTAMP_SECONDS = 1e11;
 export const MAX_BEFORE_TIMEOUT_SECONDS = 10;
 /** Cloudflare queues any further request of an invocation out of sight, where it would use up its timeout. */
 export const REQUESTS_PER_INVOCATION = 6;

@@ -69,7 +69,7 @@ describe("the document", () => {
     const app = await createApp(document);
     for (const path of ["", "/versions/1"]) expect((await app.api("GET", path)).text).toContain(filter);
     expect((await app.api("PUT", "", document)).body.version).toBe(1);
-    const patch = (bytes) => app.api("PATCH", "/handlers/crm", { filter: { type: "x".repeat(bytes - 11) } });
+    const patch = (bytes) => app.api("PATCH", "/handlers/crm", { filter: { "context.a": "x".repeat(bytes - 16) } });
     expect((await patch(8192)).status).toBe(200);
     expectRefusal(await patch(8193), 400, "InvalidConfig", "filter: is 8193 bytes", "8 KiB");
   });

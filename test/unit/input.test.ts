@@ -4,7 +4,7 @@ import { matchesFilter } from "../../src/model/events/filter.ts";
 import { checkJson } from "../../src/model/json/intake.ts";
 import { canonicalJson, parseJson, parsePlainJson, stringifyJson, withMember } from "../../src/model/json/json.ts";
 import { utf8 } from "../../src/model/values/bytes.ts";
-import { parseTimeMs } from "../../src/model/values/time.ts";
+import { parseBoundMs, parseTimeMs } from "../../src/model/values/time.ts";
 import { maskUrl } from "../../src/model/values/url-secrets.ts";
 import { echoesOf, responseText } from "../../src/wire/response-text.ts";
 
@@ -54,6 +54,15 @@ test.each([
   ]),
 ])("the time %j is %s", (value, date) => {
   expect(parseTimeMs(value)).toBe(date && Date.parse(date));
+});
+
+test("a small number is no bound, since it is more likely a duration than a time in 1970", () => {
+  for (const value of [7, "30", 0.5, 3600, 86_400, 2_592_000, 315_360_000, "0026-01-31T00:00"]) {
+    expect(parseBoundMs(value), String(value)).toBeUndefined();
+  }
+  for (const value of [0, 1999, 2026, 20_000_131, "1970-01-02", 1_769_817_600]) {
+    expect(parseBoundMs(value), String(value)).toBe(parseTimeMs(value));
+  }
 });
 
 test.each([
@@ -127,7 +136,8 @@ describe("a stored answer", () => {
 
 describe("a filter", () => {
   const payload = parseJson(`{
-    "reason": "login", "total": 19.90, "big": 12345678901234567891, "none": null, "tags": ["a", "b"], "empty": {},
+    "reason": "login", "total": 19.90, "big": 12345678901234567891, "claims": {"https://shop.example/role": "admin", "https://shop": {}, "a.b": [{"c.d": 1}]},
+    "none": null, "tags": ["a", "b"], "empty": {},
     "user": {"id": 42, "email": "Kim@Shop.Example"}, "identities": [{"type": "oauth"}, {"type": "password", "n": 1}]
   }`);
   const subject = {
@@ -138,6 +148,9 @@ describe("a filter", () => {
 
   test.each([
     "{}",
+    '{"payload.claims.https://shop.example/role": "admin", "payload.claims.a.b.c.d": 1, "payload.claims.a.b.0.c.d": 1}',
+    '{"payload": {"claims": {"https://shop.example/role": {"$in": ["admin"], "$ne": null}}}}',
+    '{"payload.tags.length": 2, "payload.tags": {"$in": [["a", "b"], {"a": 1}]}}',
     '{"type": "user_sync", "context.ip": "::1"}',
     '{"payload.user.email": {"$endsWith": "@shop.EXAMPLE", "$startsWith": "kim"}, "payload.reason": {"$ne": "signup"}}',
     '{"payload": {"user": {"id": 42.0}}}',

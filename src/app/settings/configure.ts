@@ -81,7 +81,7 @@ async function store(
   instance: AppInstance,
   id: string,
   input: AppInput,
-  options: WriteOptions & { handlerId?: string },
+  options: WriteOptions & { handlerId?: string; isRestore?: boolean },
 ): Promise<Warned<AppDocument>> {
   const current = instance.state.config.find();
   const { generated, warnings, ...revision } = await revise(instance.env, id, current, input, options);
@@ -185,7 +185,7 @@ export function restoreVersion(
   return guarded(instance, options, async () => {
     const { current } = instance.state.config;
     const { input, warnings } = withCurrentSecrets(await readVersion(instance, version), current);
-    const document = await store(instance, current.id, input, options);
+    const document = await store(instance, current.id, input, { ...options, isRestore: true });
     // A restore is a new version even when it changes nothing.
     if (document.version === current.version)
       replace(instance, { ...current, version: ++document.version }, actorOf(instance, options));

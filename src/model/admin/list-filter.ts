@@ -3,15 +3,15 @@ import * as z from "zod";
 import { DELIVERY_STATUSES } from "../delivery/stored-event.ts";
 import { invalid } from "../errors.ts";
 import { TYPE_NAME_PATTERN } from "../events/declaration.ts";
-import { parseTimeMs } from "../values/time.ts";
+import { parseBoundMs } from "../values/time.ts";
 import { idSchema } from "../values/validation.ts";
 import { emailSchema, givenIdSchema } from "./people-views.ts";
 
 export const timeSchema = z
   .union([z.string(), z.number()])
   .refine(
-    (value) => parseTimeMs(value) !== undefined,
-    "must be an ISO 8601 time, a date as 2026-01-31, or Unix seconds such as 1769817600",
+    (value) => parseBoundMs(value) !== undefined,
+    "must be a point in time, not a duration: an ISO 8601 time, a date as 2026-01-31, or Unix seconds such as 1769817600",
   );
 
 export const filterSchema = z.strictObject({

@@ -7,22 +7,20 @@ import { MUTABLE_FIELDS } from "../events/mutations.ts";
 import { anyId, anyObject, payloadSchemaOf } from "../events/payloads.ts";
 import { checkJson } from "../json/intake.ts";
 import { isJsonObject, type JsonObject } from "../json/json.ts";
-import { MAX_CALL_EVENTS, MAX_EVENT_BYTES } from "../limits.ts";
+import { MAX_CALL_EVENTS, MAX_EVENT_BYTES, MAX_TIMESTAMP_SECONDS } from "../limits.ts";
 import { byteLength } from "../values/bytes.ts";
 import { nearest } from "../values/validation.ts";
 import type { AfterCall, BeforeCall, CallContext } from "./calls.ts";
 import { validateMended, withoutNulls } from "./empty-values.ts";
 
 export const MAX_KEY_LENGTH = 512;
-/** The year 5138 in seconds, and 1973 in milliseconds. */
-const MAX_TIMESTAMP = 1e11;
 
 const ID_OR_NULL = { type: ["string", "integer", "null"] };
 const contextId = anyId.nullish().meta(ID_OR_NULL);
 
 const contextSchema = z
   .object({
-    timestamp: z.int().min(0).max(MAX_TIMESTAMP, "must be Unix seconds, not milliseconds").nullish(),
+    timestamp: z.int().min(0).max(MAX_TIMESTAMP_SECONDS, "must be Unix seconds, not milliseconds").nullish(),
     request_id: contextId,
     user_id: contextId,
     identity_id: contextId,

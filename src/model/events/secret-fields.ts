@@ -2,7 +2,7 @@ import { type EventState, FLAGS } from "../delivery/stored-event.ts";
 import { isJsonObject, type JsonObject, withMember } from "../json/json.ts";
 import { fixedType } from "./catalog.ts";
 import type { EventType } from "./declaration.ts";
-import { withMembers } from "./paths.ts";
+import { toDottedPath, withMembers } from "./paths.ts";
 
 export const REDACTED = "[redacted]";
 
@@ -39,8 +39,10 @@ function replaceAll(holder: unknown, path: string, replacement: unknown): unknow
   return changes.length > 0 ? withMembers(holder, Object.fromEntries(changes)) : holder;
 }
 
-function replaceSecrets({ secret_fields }: EventType, payload: JsonObject, replacement: unknown): JsonObject {
-  return secret_fields.reduce((result, path) => replaceAll(result, path, replacement) as JsonObject, payload);
+function replaceSecrets({ secret_fields, family }: EventType, payload: JsonObject, replacement: unknown): JsonObject {
+  // Release 0.2.0 stored paths such as `$.code`. The field that they were meant to name is secret too.
+  const paths = family === "own" ? [...new Set([...secret_fields, ...secret_fields.map(toDottedPath)])] : secret_fields;
+  return paths.reduce((result, path) => replaceAll(result, path, replacement) as JsonObject, payload);
 }
 
 /** Gives `payload` itself if it has no secret. */

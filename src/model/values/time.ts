@@ -21,3 +21,14 @@ export function parseTimeMs(value: string | number): number | undefined {
 export function isoTime(ms: number): string {
   return new Date(ms).toISOString();
 }
+
+/** September 2001. No event is older, and a smaller number is more likely a count of days, hours or seconds ago. */
+const EARLIEST_MS = 1e12;
+
+/** `parseTimeMs` for a bound that a person gives. A small number such as 7 would silently mean 1970; only 0 may. */
+export function parseBoundMs(value: string | number): number | undefined {
+  const ms = parseTimeMs(value);
+  if (ms === undefined || ms < 0) return undefined;
+  const isSeconds = UNIX_SECONDS.test(String(value)) && !YEAR.test(String(value)) && !COMPACT_DATE.test(String(value));
+  return isSeconds && ms > 0 && ms < EARLIEST_MS ? undefined : ms;
+}
