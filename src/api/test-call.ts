@@ -11,7 +11,7 @@ import { stringifyJson } from "../model/json/json.ts";
 import { MAX_ANSWER_BYTES } from "../model/limits.ts";
 import type { Env } from "../platform/env.ts";
 import { credentialsOf, destinationOf } from "../platform/targets.ts";
-import type { Sent, Verdict } from "../wire/format.ts";
+import type { Verdict } from "../wire/format.ts";
 import { FORMATS } from "../wire/formats/index.ts";
 import { afterLimits, attemptError } from "../wire/outcome.ts";
 import { post } from "../wire/post.ts";
@@ -19,8 +19,8 @@ import { signRequest } from "../wire/request.ts";
 import { responseText } from "../wire/response-text.ts";
 
 /** Why a real call would count this verdict as a failed delivery. */
-function verdictError(verdict: Verdict, { eventType, payload }: Sent): string | null {
-  if (verdict.kind === "allow") return new Consent(eventType, payload, "any").add(verdict) ?? null;
+function verdictError(verdict: Verdict, consent: Consent): string | null {
+  if (verdict.kind === "allow") return consent.add(verdict) ?? null;
   if (verdict.kind === "failed") return verdict.cause;
   return verdict.misconfigured === undefined ? null : `is misconfigured: ${verdict.misconfigured}`;
 }
@@ -43,7 +43,8 @@ export async function testHandler(env: Env, app: string, id: string, wanted: str
   const limits = protocol ? { timeoutMs: target.timeoutMs, maxBodyBytes: MAX_ANSWER_BYTES } : afterLimits(target);
   const exchange = await post(destination, request, limits);
   const verdict = protocol && judge(protocol, exchange, sent, credentials.secretTexts);
-  const error = verdict ? verdictError(verdict, sent) : attemptError(exchange, credentials.secretTexts);
+  const consent = new Consent(eventType, sent.payload, "any");
+  const error = verdict ? verdictError(verdict, consent) : attemptError(exchange, credentials.secretTexts);
   const masked = Object.fromEntries(Object.keys(credentials.headers).map((name) => [name, REDACTED]));
   const body = responseText(exchange, credentials.secretTexts) ?? "";
   return {
@@ -56,6 +57,7 @@ export async function testHandler(env: Env, app: string, id: string, wanted: str
     response: exchange.status === null ? null : { status_code: exchange.status, body },
     duration_ms: exchange.durationMs,
     error,
+    warnings: consent.result.warnings,
     is_allowed: verdict && error === null ? verdict.kind === "allow" : undefined,
     ...(verdict?.kind === "deny" && verdict.misconfigured !== undefined && { is_allowed: false, misconfigured: true }),
   };

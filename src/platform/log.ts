@@ -1,3 +1,5 @@
+import { escapeUnprintable } from "../model/values/text.ts";
+
 /** Every `message` the service logs, with its level. Alerts match on these, so a released one is never renamed. */
 export const LOG_MESSAGES = {
   webhook_permanently_failed: "error",
@@ -29,7 +31,7 @@ type Fields = Record<string, string | number | boolean | null | undefined>;
 /** One line of JSON. Fields are flat values, so that no payload can slip in. */
 export function log(message: keyof typeof LOG_MESSAGES, fields: Fields): void {
   const level = LOG_MESSAGES[message];
-  console[level](JSON.stringify({ level, message, ...fields }));
+  console[level](escapeUnprintable(JSON.stringify({ level, message, ...fields })));
 }
 
 export function describeError(error: unknown): string {

@@ -17,7 +17,10 @@ const allowedView = z.object({
     .looseObject(mutableFields)
     .describe("What the caller saves: the user's fields, or the values at the type's `mutable` paths, nested"),
   ...z.object(demandSchemas).partial().shape,
-  warnings: z.array(z.string()).optional().describe("Parts of answers that this type does not take. Absent if none"),
+  warnings: z
+    .array(z.string())
+    .optional()
+    .describe("Parts of answers that were ignored, or that a later handler dropped. Absent if none"),
 });
 
 function keyHashOf(bearer: Bearer | undefined): string | undefined {

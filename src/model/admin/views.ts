@@ -22,6 +22,7 @@ export const testView = z.object({
   duration_ms: count,
   error: z.string().nullable(),
   is_allowed: z.boolean().optional().describe("A BEFORE handler's decision"),
+  warnings: z.array(z.string()).optional().describe("Parts of a BEFORE handler's answer that would be ignored"),
   misconfigured: z
     .boolean()
     .optional()

@@ -17,6 +17,8 @@ export interface Allowance {
   demands?: Demands;
   /** The parts of the answer that this type does not take. */
   ignored?: string[];
+  /** Members that stand beside `mutations`, and have an effect only inside it. */
+  misplaced?: string[];
 }
 
 export interface Refusal {
@@ -27,6 +29,8 @@ export interface Refusal {
 }
 
 export type Verdict = Allowance | Refusal | { kind: "failed"; cause: string };
+
+const ANSWER_KEYS: readonly string[] = ["is_allowed", "mutations", "reason", "title", "data", ...DEMANDS];
 
 const allowSchema = z.compile(z.object({ is_allowed: z.boolean() }));
 const denySchema = z.object({
@@ -83,6 +87,14 @@ function readDenial(type: EventType, answer: JsonObject): Denial {
   };
 }
 
+function misplacedMembers(type: EventType, answer: JsonObject): string[] {
+  const branches = mutablePaths(type).map((path) => path.split(".")[0] as string);
+  const candidates = new Set([...branches, "claims", "mutation"]);
+  return [...candidates].filter(
+    (key) => !ANSWER_KEYS.includes(key) && Object.hasOwn(answer, key) && !givesNothing(answer[key]),
+  );
+}
+
 function readAllowance(type: EventType, answer: JsonObject): Allowance {
   validate(allowSchema, answer);
   const mutations = readMutations(type, answer.mutations);
@@ -97,7 +109,7 @@ function readAllowance(type: EventType, answer: JsonObject): Allowance {
     if (!type.demands?.includes(key)) ignored.push(key);
     else demands[key] = validateMended(demandSchemas[key], isJsonObject(given) ? withoutNulls(given) : given, [key]);
   }
-  return { kind: "allow", mutations, demands, ignored };
+  return { kind: "allow", mutations, demands, ignored, misplaced: misplacedMembers(type, answer) };
 }
 
 /** Throws a `ServiceError` if the answer is not valid. */

@@ -1,6 +1,7 @@
 import type { EventType } from "../events/declaration.ts";
 import {
   applyMutations,
+  mutablePaths,
   mutatedPaths,
   resultingUser,
   type VerifyCriteria,
@@ -48,8 +49,9 @@ export class Consent {
   }
 
   /** Takes in one answer, whole or not at all. Gives the cause of a failed delivery if it cannot. */
-  add({ mutations, demands, ignored = [] }: Allowance, handler?: string): string | undefined {
+  add({ mutations, demands, ignored = [], misplaced = [] }: Allowance, handler?: string): string | undefined {
     const paths = mutatedPaths(this.#type, mutations);
+    const overwritten = paths.filter((path) => this.#dropsEarlierKeys(path, mutations));
     if (paths.length > 0) {
       const problem = paths.map((path) => this.#pathProblem(path, mutations)).find(Boolean);
       if (problem) return problem;
@@ -59,10 +61,31 @@ export class Consent {
       this.#result = next;
     }
     const who = handler === undefined ? "A handler" : `The handler "${handler}"`;
-    const added = ignored.map((part) => `${who} gave ${part}, which ${this.#type.name} does not take. It was ignored.`);
+    const mutable = mutablePaths(this.#type).slice(0, 10).join(", ");
+    const takes = mutable ? `takes only ${mutable}, inside "mutations"` : "takes no mutations";
+    const added = [
+      ...ignored.map((part) => `${who} gave ${part}, which ${this.#type.name} does not take. It was ignored.`),
+      ...misplaced.map(
+        (key) => `${who} gave "${key}" at the top of its answer, where it was ignored. ${this.#type.name} ${takes}.`,
+      ),
+      ...overwritten.map(
+        (path) =>
+          `${who} replaced ${path} without keys that an earlier handler had added, so those are lost. Start from the ${path} in the payload.`,
+      ),
+    ];
     const warnings = [...(this.#result.warnings ?? []), ...added];
     this.#result = { ...this.#result, ...demands, ...(warnings.length > 0 && { warnings }) };
     return undefined;
+  }
+
+  /** A mutation replaces its path whole, and so can undo an earlier handler's. The keys are not named: they may be personal. */
+  #dropsEarlierKeys(path: string, mutations: JsonObject): boolean {
+    const keys = path.split(".");
+    const earlier = valueAt(this.#result.mutations, keys);
+    if (!isJsonObject(earlier)) return false;
+    const given = valueAt(this.#type.mutable === null ? resultingUser(this.#type, this.#given) : this.#given, keys);
+    const isIn = (holder: unknown, key: string): boolean => valueAt(holder, [key]) !== undefined;
+    return Object.keys(earlier).some((key) => !isIn(given, key) && !isIn(valueAt(mutations, keys), key));
   }
 
   #pathProblem(path: string, mutations: JsonObject): string | undefined {

@@ -1,3 +1,5 @@
+import { escapeUnprintable } from "../../model/values/text.ts";
+
 /** What the client logs in the caller's Worker. Alerts match on these, so a released one is never renamed. */
 const LEVELS = {
   after_call_lost: "error",
@@ -13,5 +15,5 @@ const LEVELS = {
 /** One line of JSON. Fields are flat values, so that no payload can slip in. */
 export function log(message: keyof typeof LEVELS, fields: Record<string, string | number>): void {
   const level = LEVELS[message];
-  console[level](JSON.stringify({ level, message, ...fields }));
+  console[level](escapeUnprintable(JSON.stringify({ level, message, ...fields })));
 }

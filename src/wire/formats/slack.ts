@@ -1,15 +1,34 @@
 import { describeAlert } from "../../model/events/families/alerts.ts";
 import type { JsonObject } from "../../model/json/json.ts";
+import { escapeUnprintable } from "../../model/values/text.ts";
 import type { Format, WireEvent } from "../format.ts";
 
-const ESCAPES: Record<string, string> = { "&": "&amp;", "<": "&lt;", ">": "&gt;" };
+const ZERO_WIDTH_SPACE = "\u200b";
+/** Slack's markup is written with `<…>`. Mattermost also reads `@name`, `~channel`, Markdown links and bare URLs. */
+const ESCAPES: Record<string, string> = {
+  "&": "&amp;",
+  "<": "&lt;",
+  ">": "&gt;",
+  "@": `@${ZERO_WIDTH_SPACE}`,
+  "~": `~${ZERO_WIDTH_SPACE}`,
+  "](": `]${ZERO_WIDTH_SPACE}(`,
+  "://": `:${ZERO_WIDTH_SPACE}//`,
+  "www.": `www${ZERO_WIDTH_SPACE}.`,
+};
+const MARKUP = /[&<>@~]|\]\(|:\/\/|www\./gi;
+
+/** One line that shows as it is written, with no link and no mention. */
+function asChatText(text: string): string {
+  return escapeUnprintable(text.replace(/\s+/g, " ")).replace(
+    MARKUP,
+    (markup) => ESCAPES[markup.toLowerCase()] as string,
+  );
+}
 
 function body({ type, payload, context, test }: WireEvent): string {
   const { app } = JSON.parse(context) as JsonObject;
   const source = `authhooks${test ? " test" : ""}${typeof app === "string" ? `, app ${app}` : ""}`;
-  const text = `${source}: ${describeAlert(type, JSON.parse(payload) as JsonObject)}`.replace(/\s+/g, " ");
-  // A cause can quote a handler's answer, which must not become a link or a mention.
-  return JSON.stringify({ text: text.replace(/[&<>]/g, (character) => ESCAPES[character] as string) });
+  return JSON.stringify({ text: asChatText(`${source}: ${describeAlert(type, JSON.parse(payload) as JsonObject)}`) });
 }
 
 /** For an incoming webhook of Slack or Mattermost, where a copy would be the same message again. */

@@ -66,6 +66,13 @@ test.each([
   expect((await objectText(app)) + (await databaseText())).not.toContain(NAME);
 });
 
+test("a caller's text reaches the log with its control characters escaped", async () => {
+  const app = await createApp({});
+  await app.after([{ ...userCreated(), "\u009b2J\u202e": 1 }]);
+  expect(logText()).toContain("\\u009b2J\\u202e");
+  expect(logText()).not.toMatch(/[\u009b\u202e]/);
+});
+
 test("the decision keeps the whole cause", async () => {
   const hook = await receiver(allow({ [ADDRESS]: 1 }));
   const app = await createApp({ handlers: [{ id: "hook", url: hook.url, events: [signUp[0]] }] });

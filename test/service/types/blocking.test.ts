@@ -111,9 +111,47 @@ describe("token claims", () => {
       allow({ claims: { ...claims, plan: "b" } }),
     ];
     const { app, bodies } = await gates(type, replies);
-    const { payload, mutations } = await ask(app);
+    const { payload, mutations, warnings } = await ask(app);
     expect([payload.claims, mutations]).toEqual([{ ...claims, plan: "b" }, { claims: { ...claims, plan: "b" } }]);
     expect((await bodies(1))[0].payload.claims.beta).toBe(true);
+    expect(warnings).toEqual([expect.stringContaining('"h1" replaced claims without keys that an earlier handler')]);
+  });
+
+  test("that a later handler keeps bring no warning", async () => {
+    const added = [{ plan: "a" }, { plan: "b", beta: true }];
+    const { app } = await gates(
+      type,
+      added.map((more) => allow({ claims: { ...claims, ...more } })),
+    );
+    expect((await ask(app)).warnings).toBeUndefined();
+  });
+
+  test("of metadata, a later handler is warned of dropping an earlier one's keys, not the caller's", async () => {
+    const payload = { user: { id: "u", metadata: { old: 1 } }, identities: [] };
+    const warningsAfter = async (...metadata) => {
+      const { app } = await gates(
+        "before_user_create",
+        metadata.map((one) => allow({ metadata: one })),
+      );
+      return (await app.before("before_user_create", payload)).warnings;
+    };
+    expect(await warningsAfter({ old: 1, a: 1 }, { a: 2 })).toBeUndefined();
+    expect(await warningsAfter({ old: 1, a: 1 }, { old: 1 })).toEqual([expect.stringContaining("replaced metadata")]);
+  });
+
+  test.each([
+    [type, { claims: { plan: "a" } }, '"claims" at the top', "takes only claims"],
+    [type, { mutation: { claims: { plan: "a" } } }, '"mutation" at the top', 'inside "mutations"'],
+    ["oidc.jwt.pre_create", { claims: { plan: "a" } }, '"claims" at the top', "takes only jwt.payload"],
+    ["before_user_delete", { is_disabled: true }, '"is_disabled" at the top', 'inside "mutations"'],
+  ])("%s warns of %j beside is_allowed, in a call and in a test", async (name, members, ...texts) => {
+    const { app } = await gates(name, [{ json: { is_allowed: true, ...members } }]);
+    const result = await app.before(name, { user: { id: "u" }, identities: [], claims, jwt: { payload: {} } });
+    const tested = (await app.api("POST", "/handlers/h0/test")).body;
+    for (const { ok, warnings } of [result, tested]) {
+      expect([ok, warnings.length]).toEqual([true, 1]);
+      for (const text of texts) expect(warnings[0]).toContain(text);
+    }
   });
 
   test.each([

@@ -432,7 +432,7 @@ describe("filters", () => {
 
   test("apply to a replay", async () => {
     const events = ["after_user_create"];
-    const { app, bodies } = await stage([{ events }, { events, filter: { type: "none" } }]);
+    const { app, bodies } = await stage([{ events }, { events, filter: { "payload.user.id": "nobody" } }]);
     await app.after([guest, staff]);
     await app.api("PATCH", "/handlers/h1", { filter });
     expect(await replay(app, { handler: "h1" })).toMatchObject({ scheduled: 1, skipped: 1 });
@@ -492,9 +492,14 @@ describe("formats and alerts", () => {
     expectRefusal(await app.api("POST", "/handlers/h0/test", { type: "user_sync" }), 400, "InvalidInput", "no alert");
   });
 
-  test("slack cannot be made to show a link or a mention", () => {
-    const payload = JSON.stringify({ handler: "h", phase: "after", cause: "<!channel>\n& <https://a.example|b>" });
+  test.each([
+    ["<!channel>\n& <b|c>", "&lt;!channel&gt; &amp; &lt;b|c&gt;"],
+    ["@channel ~town-square", "@\u200bchannel ~\u200btown-square"],
+    ["[reset](https://other.example) WWW.a.example", "[reset]\u200b(https:\u200b//other.example) www\u200b.a.example"],
+    ["\u001b[2J\u009b\u202eabc", "\\u001b[2J\\u009b\\u202eabc"],
+  ])("slack shows %j as plain text", (cause, shown) => {
+    const payload = JSON.stringify({ handler: "h", phase: "after", cause });
     const body = slack.body({ id: "i", seq: 1, type: "authhooks.handler_failing", payload, context: "{}" });
-    expect(JSON.parse(body).text).toContain("(&lt;!channel&gt; &amp; &lt;https://a.example|b&gt;)");
+    expect(JSON.parse(body).text).toContain(`(${shown})`);
   });
 });
