@@ -3,21 +3,30 @@ import type { EventContent } from "../model/delivery/stored-event.ts";
 import type { Env } from "../platform/env.ts";
 import { describeError, log } from "../platform/log.ts";
 import { credentialsOf, destinationOf, type Target } from "../platform/targets.ts";
-import { FORMATS } from "../wire/formats/index.ts";
+import type { Format } from "../wire/format.ts";
+import { storedFormat } from "../wire/formats/index.ts";
 import { afterLimits, attemptError } from "../wire/outcome.ts";
 import { post } from "../wire/post.ts";
-import { signRequest } from "../wire/request.ts";
+import { type Credentials, signRequest } from "../wire/request.ts";
 import { responseText } from "../wire/response-text.ts";
 import { reveal } from "./reveal.ts";
 
+async function prepareHandler(
+  env: Env,
+  app: string,
+  target: Target,
+): Promise<{ format: Format; credentials: Credentials }> {
+  return { format: storedFormat(target), credentials: await credentialsOf(env, app, target) };
+}
+
 /** One attempt: prepare, call, outcome. A failure to prepare is our fault, and no attempt. */
 export async function send(env: Env, app: string, target: Target, content: EventContent): Promise<SendResult> {
-  const format = FORMATS[target.format];
   const fault = (error: unknown): undefined => {
     log("delivery_fault", { app, handler: target.id, event_id: content.id, cause: describeError(error) });
   };
-  const credentials = await credentialsOf(env, app, target).catch(fault);
-  if (!credentials) return { kind: "fault", of: "handler" };
+  const handler = await prepareHandler(env, app, target).catch(fault);
+  if (!handler) return { kind: "fault", of: "handler" };
+  const { format, credentials } = handler;
   const event = await reveal(env, app, content, format).catch(fault);
   if (!event) return { kind: "fault", of: "event" };
 

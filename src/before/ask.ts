@@ -10,7 +10,7 @@ import type { Env } from "../platform/env.ts";
 import { credentialsOf, destinationOf, type Target } from "../platform/targets.ts";
 import { sleep } from "../platform/timers.ts";
 import type { BeforeProtocol, Sent, Verdict } from "../wire/format.ts";
-import { FORMATS } from "../wire/formats/index.ts";
+import { storedFormat } from "../wire/formats/index.ts";
 import { attemptError, isHtmlPage } from "../wire/outcome.ts";
 import { type Exchange, post } from "../wire/post.ts";
 import { signRequest } from "../wire/request.ts";
@@ -97,7 +97,7 @@ export function judge(
 
 /** Asks one handler, again if its format or `before_retries` says so, within `deadline`. */
 export async function ask(env: Env, target: Target, question: Question, deadline: number): Promise<Reply> {
-  const format = FORMATS[target.format];
+  const format = storedFormat(target);
   const protocol = format.before as BeforeProtocol;
   const { id, seq, type, payloadJson: payload } = question;
   const shown = format.sendsRequestBody ? question.context : withRequestBody(question.context, undefined);

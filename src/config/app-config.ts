@@ -4,6 +4,7 @@ import { MAX_BEFORE_TIMEOUT_SECONDS } from "../model/limits.ts";
 import { isPath } from "../model/values/urls.ts";
 import type { Env } from "../platform/env.ts";
 import type { Target } from "../platform/targets.ts";
+import { withoutLaterKeys } from "./later-keys.ts";
 import type { AppInput, HandlerInput } from "./schema.ts";
 import { openUrl, type StoredUrl } from "./sealed-urls.ts";
 
@@ -50,13 +51,13 @@ export function toDocument({ handlers, settings, version }: AppConfig): SealedDo
   return { handlers: handlers.map(handlerDocument), ...settings, version };
 }
 
-/** The document with its whole URLs. */
+/** The document with its whole URLs, and with only the keys that this release would take back. */
 export async function openDocument(env: Env, app: string, document: SealedDocument): Promise<AppDocument> {
   const handlers = document.handlers.map(async ({ sealedUrl, ...handler }) => ({
     ...handler,
     url: await openUrl(env, app, { url: handler.url, sealedUrl }),
   }));
-  return { ...document, handlers: await Promise.all(handlers) };
+  return withoutLaterKeys({ ...document, handlers: await Promise.all(handlers) });
 }
 
 export function toTarget({ settings }: AppConfig, handler: Handler, phase: "before" | "after"): Target {

@@ -5,6 +5,7 @@ import { importHmacKey, signBody } from "../wire/signing.ts";
 import type { Env } from "./env.ts";
 
 const IV_BYTES = 12;
+const FORMAT_VERSION = 1;
 
 interface VaultKey {
   /** Starts every value sealed with this key: the format's version and the key's id. */
@@ -29,7 +30,7 @@ async function deriveKey(name: string, text: string | undefined): Promise<VaultK
     return new Uint8Array(await crypto.subtle.deriveBits(params, root, 256));
   };
   return {
-    prefix: `1.${toHex((await derive("id")).subarray(0, 6))}.`,
+    prefix: `${FORMAT_VERSION}.${toHex((await derive("id")).subarray(0, 6))}.`,
     cipher: await crypto.subtle.importKey("raw", await derive("cipher"), "AES-GCM", false, ["encrypt", "decrypt"]),
     fingerprint: await importHmacKey(await derive("fingerprint")),
   };
@@ -66,6 +67,9 @@ export class Vault {
   }
 
   async open<T>(app: string, sealed: string): Promise<T> {
+    if (Number.parseInt(sealed, 10) > FORMAT_VERSION) {
+      throw unavailable("A stored secret is in the format of a later release. Deploy that release again.");
+    }
     const key = this.#keys.find(({ prefix }) => sealed.startsWith(prefix));
     if (!key)
       throw unavailable(

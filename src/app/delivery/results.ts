@@ -5,7 +5,7 @@ import { type AttemptSummary, noteAttempt, planProbe } from "../../model/deliver
 import { afterAttempt, faultWaitMs, postpone, requestCopy } from "../../model/delivery/retry-rules.ts";
 import { type Attempt, type Delivery, type EventState, handlerIdOf } from "../../model/delivery/stored-event.ts";
 import { type Lease, type LeasedDelivery, stopClock, type Traffic } from "../../model/delivery/traffic.ts";
-import { FORMATS } from "../../wire/formats/index.ts";
+import { findFormat } from "../../wire/formats/index.ts";
 import { isNewMinute, watchHealth } from "../monitoring/health.ts";
 import type { Backlog } from "./backlog.ts";
 import { isCancelled } from "./cancellations.ts";
@@ -23,8 +23,9 @@ interface Reported {
 
 export function takesCopies({ config }: Backlog, handler: Handler, event: EventState): boolean {
   if (config.current.settings.retry.scope !== "all" || config.isSecret(event)) return false;
-  const { enabled, ordered, format } = handler;
-  return enabled && !ordered && !FORMATS[format].refusesCopies && config.mayReceive(handler, event);
+  const format = findFormat(handler.format);
+  if (!format || format.refusesCopies) return false;
+  return handler.enabled && !handler.ordered && config.mayReceive(handler, event);
 }
 
 function copiesFor(backlog: Backlog, event: EventState, retry: Attempt, now: number): Delivery[] {

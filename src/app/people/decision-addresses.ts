@@ -9,7 +9,7 @@ import { foldAddress } from "../../model/people/addresses.ts";
 import type { Decision } from "../../model/people/decision.ts";
 import type { People } from "../../model/people/names.ts";
 import type { Storage } from "../storage/storage.ts";
-import { addLink, dropLink, dropOwners, linksByName, linksByOwner, namesOf } from "./links.ts";
+import { addLink, dropLink, linksByName, linksByOwner, namesOf } from "./links.ts";
 
 /** The marks and the separator are a storage format. */
 const OWN_MARK = "\u001fo";
@@ -24,12 +24,13 @@ function furtherPrefix(address: string): string {
   return FURTHER_MARK + foldAddress(address) + SEPARATOR;
 }
 
+/** The user's id owns these rows, so that they go with the user's other links, even after a rollback to 0.2.0. */
 export function addOwnAddresses(storage: Storage, userId: string, addresses: readonly string[], now: number): void {
-  for (const address of addresses) addLink(storage, [OWN_MARK + userId, OWN_MARK + foldAddress(address)], now);
+  for (const address of addresses) addLink(storage, [userId, OWN_MARK + foldAddress(address)], now);
 }
 
 export function ownAddressesOf(storage: Storage, userId: string): string[] {
-  return namesOf(storage, OWN_MARK + userId).map((name) => name.slice(OWN_MARK.length));
+  return namesOf(storage, userId).flatMap((name) => (name.startsWith(OWN_MARK) ? name.slice(OWN_MARK.length) : []));
 }
 
 /** A row's owner is the decision's first address and its user, and its name is the further address and `seq`. */
@@ -47,18 +48,15 @@ export function decisionsMentioning(storage: Storage, addresses: readonly string
 }
 
 /** Drops the rows that hold one of the person's addresses, except those that belong to other users of the address. */
-export function forgetDecisionAddresses(storage: Storage, { actors, addresses, others }: People): void {
-  const otherOwners = new Set(others.map((id) => OWN_MARK + id));
+export function forgetDecisionAddresses(storage: Storage, { addresses, others }: People): void {
   for (const address of new Set(addresses.map(foldAddress))) {
     const prefix = furtherPrefix(address);
     const signUps = linksByName(storage, OWN_MARK + address).filter(({ name }) => name === OWN_MARK + address);
     const rows = [
-      ...signUps.filter(({ owner }) => !otherOwners.has(owner)),
+      ...signUps.filter(({ owner }) => !others.includes(owner)),
       ...linksByOwner(storage, prefix).filter(({ owner }) => !others.includes(owner.slice(prefix.length))),
       ...linksByName(storage, prefix),
     ];
     for (const row of rows) dropLink(storage, row);
   }
-  const owners = actors.map((id) => OWN_MARK + id);
-  dropOwners(storage, owners);
 }

@@ -1,4 +1,5 @@
 /** Walks a replay through the events in D1, and opens their deliveries. */
+import { filterSchema } from "../../model/admin/list-filter.ts";
 import { reopen } from "../../model/delivery/retry-rules.ts";
 import { type Delivery, handlerIdOf, type StoredEvent } from "../../model/delivery/stored-event.ts";
 import { hasSecretPayload } from "../../model/events/secret-fields.ts";
@@ -70,11 +71,19 @@ function openPage(backlog: Backlog, id: string, { events, next }: EventPage, now
   backlog.storage.afterCommit(() => log("replay_completed", fields));
 }
 
+/** After a rollback, a filter can have a key of a later release. Without that key the replay would send too much. */
+function checkFilterIsKnown({ id, filter }: Replay): void {
+  const unknown = Object.keys(filter).find((key) => !Object.hasOwn(filterSchema.shape, key));
+  if (unknown === undefined) return;
+  throw new Error(`The replay ${id} filters by ${unknown}, which only a later release knows. Stop the replay`);
+}
+
 /** Opens one page of the oldest running replay; true if it did. Call with `archiveLock` held and D1 caught up. */
 export async function replayStep(instance: AppInstance): Promise<boolean> {
   const { backlog } = instance;
   const replay = runningReplay(backlog);
   if (!replay || backlog.unarchived.archivedSeq < replay.throughSeq || !hasRoomForReplay(backlog)) return false;
+  checkFilterIsKnown(replay);
   const range = { first: replay.nextSeq, last: replay.throughSeq, limit: STEP_EVENTS };
   const page = await findArchivedEvents(instance, replay.filter, range);
   instance.transact((current, now) => openPage(current, replay.id, page, now));

@@ -1,3 +1,4 @@
+import { ServiceError } from "../../model/errors.ts";
 import type { Format } from "../format.ts";
 import { authgear } from "./authgear.ts";
 import { gel } from "./gel.ts";
@@ -17,5 +18,24 @@ export const FORMATS = {
 } satisfies Record<string, Format>;
 
 export type FormatName = keyof typeof FORMATS;
+
+/** After a rollback, a stored handler can have a format that only a later release knows. */
+export function findFormat(name: string): Format | undefined {
+  return Object.hasOwn(FORMATS, name) ? FORMATS[name as FormatName] : undefined;
+}
+
+export function unknownFormatProblem(name: string): string {
+  return `${JSON.stringify(name)} is a format of a later release. Deploy that release again, or choose another format`;
+}
+
+/** The format of a stored handler. Throws if this release does not know it, so that nothing is sent in another. */
+export function storedFormat({ id, format }: { id: string; format: string }): Format {
+  const found = findFormat(format);
+  if (found) return found;
+  throw new ServiceError(
+    "TemporarilyUnavailable",
+    `The handler "${id}" cannot be called: ${unknownFormatProblem(format)}.`,
+  );
+}
 
 export const FORMAT_NAMES = Object.keys(FORMATS) as [FormatName, ...FormatName[]];

@@ -1,0 +1,30 @@
+/**
+ * After a rollback, a stored configuration can have keys that only a later release knows. This release does not act on
+ * them. It also does not show them, because it would refuse the same document when a program writes it back.
+ */
+import type { Declaration } from "../model/events/declaration.ts";
+import { type AppInput, appSchema, handlerSchema } from "./schema.ts";
+
+const { shape } = appSchema;
+/** As a record, so that the compiler asks for each new key. */
+const DECLARATION_KEYS = Object.keys({ name: 0, blocking: 0, mutable: 0, secret_fields: 0 } satisfies Record<
+  keyof Declaration,
+  0
+>);
+
+function withOnly<T extends object>(keys: readonly string[], value: T): T {
+  return Object.fromEntries(Object.entries(value).filter(([key]) => keys.includes(key))) as T;
+}
+
+export function withoutLaterKeys<T extends AppInput>(document: T): T {
+  const { handlers, event_types, before, after, retry } = document;
+  const handlerKeys = Object.keys(handlerSchema.shape);
+  return {
+    ...withOnly(Object.keys(shape), document),
+    handlers: handlers.map((handler) => withOnly(handlerKeys, handler)),
+    event_types: event_types.map((entry) => (typeof entry === "string" ? entry : withOnly(DECLARATION_KEYS, entry))),
+    before: withOnly(Object.keys(shape.before.unwrap().shape), before),
+    after: withOnly(Object.keys(shape.after.unwrap().shape), after),
+    retry: withOnly(Object.keys(shape.retry.unwrap().shape), retry),
+  };
+}
