@@ -49,7 +49,7 @@ function listed(names: readonly string[]): string {
 function unaskedWarnings(guard: string, types: string[], expected: ReadonlySet<string>, usage: Usage): string[] {
   const skipped = types.filter((type) => usage.of(type).unasked > 0);
   const unseen = types.filter((type) => expected.has(type) && !usage.of(type).asked && usage.of(type).unasked === 0);
-  const advice = "Have the caller call before() for each; with the better-auth plugin, check its `before` option.";
+  const advice = 'Have the caller call before() for each; with the better-auth plugin, check its option "before".';
   const warnings: string[] = [];
   if (skipped.length > 0) {
     warnings.push(
@@ -81,7 +81,7 @@ function handlerWarnings({ settings }: AppConfig, handler: Handler, usage: Usage
   const misconfigured = usage.misconfiguredTypes(handler);
   if (misconfigured.length > 0) {
     warnings.unshift(
-      `${guard} is misconfigured: its receiver has no function that decides on ${listed(misconfigured)}, so every such operation is refused. Add the function, or take the type out of the handler's events.`,
+      `${guard} is misconfigured: its receiver has no function that decides on ${listed(misconfigured)}, so such operations are refused. Add the function, or take the type out of the handler's events.`,
     );
   }
   const filter = handler.filter ? (parsePlainJson(handler.filter) as Filter) : null;

@@ -24,6 +24,7 @@ import { addHandlerSwitches } from "./handlers/switches.tsx";
 import { addHandlerTestPage } from "./handlers/test-page.tsx";
 import { addHistoryPage } from "./history/list-page.tsx";
 import { addVersionPage } from "./history/version-page.tsx";
+import { addCopiesSwitch } from "./overview/copies.tsx";
 import { addOverviewPage } from "./overview/page.tsx";
 import { addErasePage } from "./people/erase-page.tsx";
 import { addSearch } from "./people/search.tsx";
@@ -84,6 +85,7 @@ export function createDashboard(api: Api): Pages {
   pages.use(requireSession(api));
   addAppsPage(pages);
   addOverviewPage(pages);
+  addCopiesSwitch(pages);
   addSearch(pages);
   addTimelinePage(pages);
   addErasePage(pages);

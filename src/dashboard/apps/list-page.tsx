@@ -82,7 +82,11 @@ async function show(c: PageContext, refusal?: ServiceError): Promise<Response> {
 
 async function create(c: PageContext): Promise<Response> {
   const id = idOf(c.var.form);
-  const body = { database: textOf(c.var.form, "database") || undefined, secret_ttl_seconds: SECRET_TTL_SECONDS };
+  const body = {
+    database: textOf(c.var.form, "database") || undefined,
+    secret_ttl_seconds: SECRET_TTL_SECONDS,
+    retry: { scope: "failed" },
+  };
   // Version 0 is an app that does not exist, so this cannot replace one that does.
   await c.var.api.call("PUT", `/v1/apps/${id}`, { body, ifMatch: "0" }).catch((error: ServiceError) => {
     throw error.reason === "VersionMismatch" ? invalid("InvalidInput", [{ path: "id", message: "is taken" }]) : error;

@@ -9,7 +9,7 @@ import type { Html } from "../ui/blocks.tsx";
 import { formatCount, plural, sumOf } from "../ui/format.ts";
 import { Status, Time } from "../ui/values.tsx";
 
-const WORST_FIRST = ["unhealthy", "failing", "unchecked", "healthy", "paused"] as const;
+const WORST_FIRST = ["unhealthy", "misconfigured", "failing", "unchecked", "healthy", "paused"] as const;
 
 export interface ListedApp {
   id: string;
@@ -33,7 +33,9 @@ export async function appRow(c: PageContext, { id, created_at }: ListedApp): Pro
         <small>{stats ? plural(handlers.length, "handler") : "Does not answer"}</small>
       </td>
       <td>{stats && <Status of={health} />}</td>
-      <td class="number wide">{formatCount(sumOf(handlers, ({ stats }) => stats.after.succeeded))}</td>
+      <td class="number wide">
+        {formatCount(sumOf(handlers, ({ stats }) => stats.after.succeeded - stats.after.copies))}
+      </td>
       <td class={`number wide ${isUnmended(gaveUp, failed) ? "bad toned" : ""}`}>{formatCount(gaveUp)}</td>
       <td class="number">{formatCount(stats?.backlog.open_deliveries ?? 0)}</td>
       <td class="number wide muted">

@@ -2,7 +2,7 @@ export const COMPONENT_STYLES = `
 .good { --tone: var(--good); --fill: var(--bar-good); }
 .warn { --tone: var(--warn); --fill: var(--bar-warn); }
 .bad { --tone: var(--bad); --fill: var(--bar-bad); }
-.busy { --tone: var(--accent); }
+.busy { --tone: var(--accent); --fill: color-mix(in srgb, var(--bar-good) 40%, transparent); }
 .idle { --tone: var(--muted); --fill: var(--control-line); }
 .toned { color: var(--tone); }
 

@@ -4,6 +4,7 @@ import type { AppDocument } from "../../config/app-config.ts";
 import { ServiceError } from "../../model/errors.ts";
 import { subscribedTypes } from "../../model/events/catalog.ts";
 import { matchesFilter } from "../../model/events/filter.ts";
+import { findMistake } from "../../model/events/filter-mistakes.ts";
 import { filterSchema } from "../../model/events/filter-schema.ts";
 import { stringifyJson } from "../../model/json/json.ts";
 import { validate } from "../../model/values/validation.ts";
@@ -20,6 +21,9 @@ const formSchema = z.object({ filter: filterSchema.nullable() });
 async function countMatches(c: PageContext, config: AppDocument, form: URLSearchParams): Promise<string> {
   const { filter } = validate(formSchema, { filter: handlerFilterOf(form) });
   if (!filter) return "";
+  const mistake = findMistake(config, { events: eventsOf(form) }, filter);
+  if (mistake)
+    return `${mistake.certain ? "This cannot match as it is meant to" : "This may be a mistake"}: ${mistake.message}`;
   const list = await ifReadable(readEvents(c, { limit: EVENTS_TRIED, details: false }));
   if (!list) return "The stored events cannot be read right now, so matches are not counted.";
   if (list.events.length === 0) return "There is no stored event to try it on yet.";

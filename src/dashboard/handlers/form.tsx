@@ -63,8 +63,8 @@ export function HandlerFields({ c, config, values, matches, isNew }: Props): Htm
         <Field
           name="events"
           label="Patterns"
-          placeholder="after_user_*, before_*"
-          hint="Prefixes that end in *. A lone * is every AFTER event but alerts and those that carry a token."
+          placeholder="after_user_*, after_session_*"
+          hint="Prefixes that end in *. A lone * is every AFTER event but alerts and those that carry a token. Tick BEFORE types one by one: the receiver must decide on each type that it gets."
         />
         <Field
           name="filter"
@@ -100,7 +100,11 @@ export function HandlerFields({ c, config, values, matches, isNew }: Props): Htm
         <Check
           name="enabled"
           label="Enabled"
-          hint="While it is paused, operations go through unchecked by it, and its AFTER events wait."
+          hint={
+            isNew
+              ? "A handler with BEFORE types always starts paused, so that you can test it before it decides on sign-ins."
+              : "While it is paused, operations go through unchecked by it, and its AFTER events wait."
+          }
         />
         <Check name="ordered" label="Ordered" hint="Each user's events arrive one at a time, in order." />
         <Check

@@ -77,6 +77,9 @@ function HandlerRow(props: RowProps): Html {
       <td>
         <Chips of={handler.events} />
         {handler.filter && <small>Only those that match its filter</small>}
+        {handler.stats.warnings.map((warning) => (
+          <small class="warn toned">{warning}</small>
+        ))}
       </td>
       <td>{c.var.viewer.canManage && <Controls {...props} />}</td>
     </tr>

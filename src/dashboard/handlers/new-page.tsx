@@ -1,5 +1,6 @@
 import { handlerSchema } from "../../config/schema.ts";
 import { invalid, type ServiceError } from "../../model/errors.ts";
+import { subscribedTypes } from "../../model/events/catalog.ts";
 import type { PageContext, Pages } from "../context.ts";
 import { readConfig, writeConfig } from "../request/api-client.ts";
 import { idOf, submit } from "../request/forms.ts";
@@ -9,7 +10,7 @@ import { Heading } from "../ui/blocks.tsx";
 import { Form, Submit } from "../ui/fields.tsx";
 import { render } from "../ui/layout.tsx";
 import { HandlerFields } from "./form.tsx";
-import { handlerFromForm, handlerToForm } from "./form-values.ts";
+import { eventsOf, handlerFromForm, handlerToForm } from "./form-values.ts";
 
 async function show(c: PageContext, refusal?: ServiceError): Promise<Response> {
   const config = await readConfig(c);
@@ -30,11 +31,14 @@ async function show(c: PageContext, refusal?: ServiceError): Promise<Response> {
 
 async function add(c: PageContext): Promise<Response> {
   const id = idOf(c.var.form);
-  const { handlers } = await readConfig(c);
-  if (handlers.some((handler) => handler.id === id))
+  const config = await readConfig(c);
+  if (config.handlers.some((handler) => handler.id === id))
     throw invalid("InvalidInput", [{ path: "id", message: "is taken" }]);
-  const { warnings } = await writeConfig(c, "PUT", apiPath(c, "handlers", id), handlerFromForm(c.var.form));
-  const notice = `Added ${id}. Give its secret to the receiver, then send a test.`;
+  // Its receiver cannot have a generated secret yet, and would fail every operation that it is asked about.
+  const blocks = subscribedTypes(config, { events: eventsOf(c.var.form) }).some(({ blocking }) => blocking);
+  const body = { ...handlerFromForm(c.var.form), ...(blocks && { enabled: false }) };
+  const { warnings } = await writeConfig(c, "PUT", apiPath(c, "handlers", id), body);
+  const notice = blocks ? `Added ${id}.` : `Added ${id}. Give its secret to the receiver, then send a test.`;
   return redirectWithNotice(c, pagePath(c, "handlers", id, "secret"), notice, warnings);
 }
 

@@ -11,7 +11,9 @@ import { Action, Field, Form, Submit } from "../ui/fields.tsx";
 import { formatTime } from "../ui/format.ts";
 import { render } from "../ui/layout.tsx";
 import { Copyable } from "../ui/values.tsx";
+import { GoLive } from "./go-live.tsx";
 import { HandlerHeading } from "./heading.tsx";
+import { describe } from "./state.ts";
 
 const GRACE_PERIODS = [
   ["86400", "24 hours"],
@@ -22,16 +24,18 @@ const GRACE_PERIODS = [
 
 async function show(c: PageContext, refusal?: ServiceError, revealed = false): Promise<Response> {
   const id = param(c, "id");
-  const [{ handlers, version }, { secret, standard_secret, previous_expires_at }] = await Promise.all([
+  const [config, { secret, standard_secret, previous_expires_at }] = await Promise.all([
     readConfig(c),
     c.var.api.get<SecretView>(apiPath(c, "handlers", id, "secret")),
   ]);
+  const handler = describe(config, findHandler(config.handlers, id));
   const path = pagePath(c, "handlers", id);
   return render(
     c,
     { title: `Secret of ${id}`, tab: "Handlers", status: refusal?.status },
     <>
-      <HandlerHeading c={c} url={findHandler(handlers, id).url} current="Secret" />
+      <HandlerHeading c={c} url={handler.url} current="Secret" />
+      <GoLive c={c} handler={handler} step="secret" />
       {previous_expires_at && (
         <Alert tone="warn" title="A rotation is under way">
           The previous secret also signs until {formatTime(previous_expires_at)}. Rotating again drops it at once.
@@ -47,7 +51,11 @@ async function show(c: PageContext, refusal?: ServiceError, revealed = false): P
         )}
       </Card>
       <Card title="Rotate" about="Both secrets sign for a while, so the receiver can change over without a failure.">
-        <Form action={`${path}/rotate`} values={refusal ? c.var.form : toForm({ version })} refusal={refusal}>
+        <Form
+          action={`${path}/rotate`}
+          values={refusal ? c.var.form : toForm({ version: config.version })}
+          refusal={refusal}
+        >
           <div class="fields">
             <Field name="grace_seconds" label="Keep the old secret for" options={GRACE_PERIODS} />
             <Field name="secret" label="New secret" type="password" hint="Leave it empty to have one generated." />

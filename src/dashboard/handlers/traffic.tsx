@@ -6,7 +6,7 @@ import { pagePath, withQuery } from "../request/paths.ts";
 import type { Html } from "../ui/blocks.tsx";
 import { Chart, type Series } from "../ui/chart.tsx";
 import { Figure, Figures } from "../ui/figures.tsx";
-import { formatCount, formatDuration, formatShare, sumOf } from "../ui/format.ts";
+import { formatCount, formatDuration, formatShare, plural, sumOf } from "../ui/format.ts";
 
 type Outcomes = Pick<HandlerStats["before"], "allowed" | "denied" | "failed">;
 
@@ -53,12 +53,14 @@ export function AfterFigures({
   children,
 }: AfterProps & { open: number; children: Child }): Html {
   const succeeded = sumOf(series, ({ after }) => after.succeeded);
+  const copies = sumOf(series, ({ after }) => after.copies);
   const failed = sumOf(series, ({ after }) => after.failed);
   const gaveUp = sumOf(series, ({ after }) => after.gave_up);
   return (
     <Figures title="AFTER events">
-      <Figure name="Delivered" value={formatCount(succeeded)}>
+      <Figure name="Delivered" value={formatCount(succeeded - copies)}>
         {succeeded + failed > 0 ? `${formatShare(succeeded, succeeded + failed)} of attempts` : "No attempts"}
+        {copies > 0 && `; plus ${plural(copies, "copy", "copies")}`}
       </Figure>
       <Figure name="Failed attempts" value={formatCount(failed)}>
         Retried until the cutoff
@@ -83,8 +85,10 @@ export function BeforeChart({ title, starts, counts }: { title: string; starts: 
 }
 
 export function AfterChart({ series, unmended }: AfterProps): Html {
+  const copies = series.map(({ after }) => after.copies);
   const deliveries: Series[] = [
-    { name: "Delivered", tone: "good", counts: series.map(({ after }) => after.succeeded) },
+    { name: "Delivered", tone: "good", counts: series.map(({ after }) => after.succeeded - after.copies) },
+    ...(copies.some(Boolean) ? [{ name: "Copies", tone: "busy" as const, counts: copies }] : []),
     { name: "Failed attempts", tone: "warn", counts: series.map(({ after }) => after.failed) },
     { name: "Gave up", tone: unmended ? "bad" : "idle", counts: series.map(({ after }) => after.gave_up) },
   ];

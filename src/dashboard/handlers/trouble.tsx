@@ -131,6 +131,32 @@ function Slowed({ handler: { id, stats } }: Props): Html {
   );
 }
 
+function Warned(props: Props): Html {
+  const { c, handler } = props;
+  const { id, stats } = handler;
+  const misconfigured = isMisconfigured(handler);
+  const actions = (
+    <>
+      {misconfigured && <SendTest {...props} />}
+      {c.var.viewer.canManage && <LinkButton href={`${pagePath(c, "handlers", id)}#settings`}>Edit {id}</LinkButton>}
+    </>
+  );
+  const title = misconfigured
+    ? `Operations are refused, because ${id} is misconfigured`
+    : `${id} may not do what you expect`;
+  return (
+    <Alert tone={misconfigured ? "bad" : "warn"} title={title} actions={actions}>
+      {stats.warnings.map((warning) => (
+        <p>{warning}</p>
+      ))}
+    </Alert>
+  );
+}
+
+function isMisconfigured({ stats }: HandlerState): boolean {
+  return stats.before.health === "misconfigured";
+}
+
 function waitsPaused({ status, stats }: HandlerState): boolean {
   return status === "paused" && stats.open_deliveries > 0;
 }
@@ -146,9 +172,11 @@ export function hasPauseButton(handler: HandlerState): boolean {
 
 const WORST_FIRST: [applies: (handler: HandlerState) => boolean, Notice: (props: Props) => Html][] = [
   [(handler) => failsBefore(handler) && handler.on_failure === "deny", FailingBefore],
+  [isMisconfigured, Warned],
   [(handler) => failsBefore(handler) && handler.on_failure === "allow", FailingBefore],
   [({ status }) => status === "unchecked", PausedBefore],
   [({ stats }) => stats.after.health === "unhealthy", UnhealthyAfter],
+  [(handler) => handler.stats.warnings.length > 0 && !isMisconfigured(handler), Warned],
   [waitsPaused, PausedWithBacklog],
   [({ enabled, stats }) => enabled && Boolean(stats.slowed_until), Slowed],
 ];

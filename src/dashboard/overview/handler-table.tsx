@@ -2,11 +2,11 @@ import type { PageContext } from "../context.ts";
 import type { HandlerState } from "../handlers/state.ts";
 import { pagePath } from "../request/paths.ts";
 import { Card, type Html, Table } from "../ui/blocks.tsx";
-import { formatCount, formatDuration, formatShare } from "../ui/format.ts";
+import { formatCount, formatDuration, formatShare, plural } from "../ui/format.ts";
 import { Status, Time } from "../ui/values.tsx";
 
 function HandlerRow({ c, handler }: { c: PageContext; handler: HandlerState }): Html {
-  const { id, before, after, open_deliveries, last_failure } = handler.stats;
+  const { id, before, after, open_deliveries, last_failure, warnings } = handler.stats;
   const requests = after.attempts + before.calls;
   const slowest = Math.max(after.latency_ms?.p95 ?? 0, before.latency_ms?.p95 ?? 0);
   return (
@@ -15,6 +15,9 @@ function HandlerRow({ c, handler }: { c: PageContext; handler: HandlerState }): 
         <a class="name" href={pagePath(c, "handlers", id)}>
           {id}
         </a>
+        {warnings.length > 0 && (
+          <small class="warn toned">{plural(warnings.length, "warning").replace(" ", "\u00a0")}</small>
+        )}
       </td>
       <td>
         <Status of={handler.status} />

@@ -9,11 +9,12 @@ import { AfterChart, AfterFigures, BeforeChart, BeforeFigures } from "../handler
 import { Trouble } from "../handlers/trouble.tsx";
 import { readConfig, readStats } from "../request/api-client.ts";
 import { apiPath, pagePath } from "../request/paths.ts";
-import { Heading, type Html, Live } from "../ui/blocks.tsx";
+import { Alert, Heading, type Html, Live } from "../ui/blocks.tsx";
 import { PeriodSwitch } from "../ui/figures.tsx";
 import { sumOf } from "../ui/format.ts";
 import { render } from "../ui/layout.tsx";
 import { Time } from "../ui/values.tsx";
+import { Copies } from "./copies.tsx";
 import { HandlerTable } from "./handler-table.tsx";
 
 const REFRESH_SECONDS = 10;
@@ -44,6 +45,12 @@ function Traffic({ c, stats, unmended }: { c: PageContext; stats: StatsView; unm
   );
 }
 
+/** A handler's own warnings are shown with its other troubles. */
+function appWarnings({ warnings, handlers }: StatsView): string[] {
+  const ofHandlers = new Set(handlers.flatMap((handler) => handler.warnings));
+  return warnings.filter((warning) => !ofHandlers.has(warning));
+}
+
 async function show(c: PageContext): Promise<Response> {
   const [config, stats, failedEvents] = await Promise.all([
     readConfig(c),
@@ -60,6 +67,10 @@ async function show(c: PageContext): Promise<Response> {
       <Heading title="Overview" actions={<PeriodSwitch path={pagePath(c)} current={stats.window} />} />
       <Live seconds={REFRESH_SECONDS}>
         <Trouble c={c} handlers={handlers} from="overview" />
+        {appWarnings(stats).map((warning) => (
+          <Alert tone="warn">{warning}</Alert>
+        ))}
+        <Copies c={c} config={config} stats={stats} />
         <FailedEvents c={c} config={config} failed={failed} recent={gaveUp > 0} />
         {handlers.length === 0 ? (
           <NoHandlers c={c} />

@@ -1,7 +1,7 @@
 /** The parts of forms. A field's `name` is the API's name for it, so that a refusal finds its field. */
 import { type Child, createContext, useContext } from "hono/jsx";
 import type { Problem, ServiceError } from "../../model/errors.ts";
-import { isoTime, parseTimeMs } from "../../model/values/time.ts";
+import { isoTime, parseBoundMs } from "../../model/values/time.ts";
 import { Alert, type Html } from "./blocks.tsx";
 
 export interface FormState {
@@ -67,7 +67,7 @@ function problemWith(name: string, refusal: ServiceError | undefined): string | 
 
 /** A browser empties a date field whose value has another form, which would drop that filter without a word. */
 function asDateField(text: string): { type: FieldProps["type"]; value: string } {
-  const ms = parseTimeMs(text);
+  const ms = parseBoundMs(text);
   if (ms === undefined) return { type: text ? "text" : "datetime-local", value: text };
   return { type: "datetime-local", value: isoTime(ms).replace(/(:00)?\.000Z$|Z$/, "") };
 }
