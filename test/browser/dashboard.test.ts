@@ -8,7 +8,7 @@ const { api, visit, trySignUp, listed, decided, appWith } = await useStage();
 test("an outage shows at a glance, its cause is two clicks away, and one replay mends it all", async () => {
   const [crm, audit] = [await receiver({ status: 503, body: "database is in maintenance" }), await receiver()];
   const handlers = Object.entries({ crm, audit }).map(([id, { url }]) => ({ id, url, events: ["after_*"] }));
-  await api("PUT", "shop", { handlers, retry: QUICK_CUTOFF });
+  await api("PUT", "shop", { handlers, retry: { ...QUICK_CUTOFF, scope: "failed" } });
   await api("POST", "shop/events", { events: ["ann", "bob", "cy", "di", "ed"].map((id) => signUp(id)) });
   await expect.poll(() => listed("shop", "status=failed")).toHaveLength(5);
 

@@ -70,8 +70,8 @@ async function show(c: PageContext): Promise<Response> {
         {appWarnings(stats).map((warning) => (
           <Alert tone="warn">{warning}</Alert>
         ))}
-        <Copies c={c} config={config} stats={stats} />
         <FailedEvents c={c} config={config} failed={failed} recent={gaveUp > 0} />
+        <Copies c={c} config={config} stats={stats} />
         {handlers.length === 0 ? (
           <NoHandlers c={c} />
         ) : (
