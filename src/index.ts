@@ -1,6 +1,7 @@
 import { consume } from "./after/consumer.ts";
 import { sweep } from "./after/sweep.ts";
 import { createApi } from "./api/index.ts";
+import { warmUp } from "./api/warm-up.ts";
 import type { Pages } from "./dashboard/context.ts";
 import { createDashboard } from "./dashboard/index.ts";
 import type { Env } from "./platform/env.ts";
@@ -11,6 +12,7 @@ export { AppObject } from "./app-object.ts";
 const DASHBOARD_URL = /^https?:\/\/[^/]+\/(?:admin(?:\/|\?|$)|\?|$)/;
 
 const api = createApi();
+warmUp(api);
 /** Made on first use: most isolates only ever serve sign-ins and deliveries. */
 let dashboard: Pages | undefined;
 

@@ -17,7 +17,7 @@ import { failureResponse, jsonResponse } from "./response.ts";
 export type Api = OpenAPIHono<{ Bindings: Env }>;
 
 export const appParams = z.object({ app: idSchema });
-const nothing = z.strictObject({});
+export const noParameters = z.strictObject({});
 const errorSchema = errorView.meta({ id: "Error" });
 
 interface Call<Params, Query, Body> {
@@ -113,8 +113,8 @@ async function answer(
     request,
     bearer,
     scopes,
-    params: readParameters(route.params ?? nothing, Object.entries(c.req.param())),
-    query: readParameters(route.query ?? nothing, new URL(request.url).searchParams),
+    params: readParameters(route.params ?? noParameters, Object.entries(c.req.param())),
+    query: readParameters(route.query ?? noParameters, new URL(request.url).searchParams),
     body: await readCheckedBody(route, request),
   });
   if (result instanceof Response) return result;
@@ -137,8 +137,8 @@ async function admitAndAnswer(route: AnyRoute, c: Context<{ Bindings: Env }>): P
 }
 
 export function addRoute<
-  Params extends z.ZodObject = typeof nothing,
-  Query extends z.ZodObject = typeof nothing,
+  Params extends z.ZodObject = typeof noParameters,
+  Query extends z.ZodObject = typeof noParameters,
   Body extends z.ZodType = z.ZodUndefined,
   Answer extends z.ZodType = z.ZodVoid,
 >(api: Api, definition: Route<Params, Query, Body, Answer>): void {

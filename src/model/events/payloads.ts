@@ -53,9 +53,8 @@ function buildSchema({ payload = {}, changesBesideUser }: EventType): z.ZodType 
   return changesBesideUser ? shapeSchema(payload).extend(mutableFields) : shapeSchema(payload);
 }
 
-const schemas = new Map<string, z.ZodType>();
-// A Worker may generate code only while it starts. The rarer types are built when first met, to keep that short.
-for (const type of BUILT_INS.values()) if (type.fixed) schemas.set(type.name, z.compile(buildSchema(type)));
+// A Worker may generate code only while it starts, and a request has little CPU time for building a schema.
+const schemas = new Map([...BUILT_INS.values()].map((type) => [type.name, z.compile(buildSchema(type))]));
 
 const ANYTHING = z.unknown();
 
@@ -70,7 +69,6 @@ export function mutationSchemaOf(type: EventType, keys: readonly string[]): z.Zo
 /** The payload of an app's own type is any object. */
 export function payloadSchemaOf(type: EventType): z.ZodType {
   if (!type.payload) return anyObject;
-  const schema = schemas.get(type.name) ?? buildSchema(type);
-  schemas.set(type.name, schema);
-  return schema;
+  // For 300 s after a deploy, the app's object may know a built-in type that this Worker does not.
+  return schemas.get(type.name) ?? buildSchema(type);
 }
