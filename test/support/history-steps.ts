@@ -71,8 +71,11 @@ export class Steps {
     const events = choices.map(newEvent);
     const call = { events: events.map(({ type, payload }) => ({ type, payload })) };
     const { body } = await this.#simulation.api("POST", "/events", call);
+    const stored = events.filter(({ type }) => this.#config.handlers.some((handler) => handler.events.includes(type)));
+    if (body.events)
+      expect(body.events, "an event is stored if a handler subscribes to it").toHaveLength(stored.length);
     for (const [index, { id, seq }] of (body.events ?? []).entries()) {
-      const event = { ...events[index], id, seq, acceptedAt: this.#simulation.now };
+      const event = { ...stored[index], id, seq, acceptedAt: this.#simulation.now };
       this.#referee.accepted(event);
       this.#content.accepted(event);
     }
