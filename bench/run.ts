@@ -1,14 +1,17 @@
-/** `npm run bench -- [--quick] [--json] [--only backlog,caps,isolation,cost,floor,sustained]`. See docs/performance.md. */
+/** `npm run bench -- [--quick] [--json] [--only <part>,…]`. docs/performance.md describes the parts. */
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { type Effort, type Figures, note } from "./figures.ts";
+import { measureBackground, measureBusy, measureReplay } from "./parts/background.ts";
 import { measureBacklog } from "./parts/backlog.ts";
 import { measureCaps } from "./parts/caps.ts";
 import { measureCost } from "./parts/cost.ts";
 import { measureFloor } from "./parts/floor.ts";
 import { measureIsolation } from "./parts/isolation.ts";
+import { measureOutage } from "./parts/outage.ts";
+import { measureStartup } from "./parts/startup.ts";
 import { measureSustained } from "./parts/sustained.ts";
 import { report } from "./report.ts";
 import { bundle } from "./rig/bundle.ts";
@@ -22,6 +25,11 @@ const PARTS: Record<string, (setup: Setup, effort: Effort) => Promise<Figures>> 
   caps: measureCaps,
   isolation: measureIsolation,
   sustained: measureSustained,
+  background: measureBackground,
+  busy: measureBusy,
+  replay: measureReplay,
+  outage: measureOutage,
+  startup: measureStartup,
 };
 
 const { quick, json, only } = parseArgs({
@@ -56,7 +64,7 @@ async function run(...names: string[]): Promise<void> {
   }
 }
 
-await run("backlog", "floor", "caps");
+await run("backlog", "floor", "caps", "background", "busy", "replay", "startup", "outage");
 // The cost is counted, not timed, and its logins are seconds apart, so it shares the machine.
 await Promise.all([run("cost"), run("isolation", "sustained")]);
 receiver.close();

@@ -14,7 +14,7 @@ const BUSY_GAP_MS = 3000;
 /** An object's last work is 5 s after a login, and it is unloaded 10 s after that. */
 const COLD_GAP_MS = 18_000;
 /** A message is written, read and deleted. */
-const OPERATIONS_PER_MESSAGE = 3;
+export const OPERATIONS_PER_MESSAGE = 3;
 const OBJECT_GB = 0.128;
 
 /** For a million of each, on the paid plan. */

@@ -1,5 +1,6 @@
 /** A login: `before()` with one handler, then `after()` with a key, whose two events each go to two 100 ms handlers. */
 import { randomUUID } from "node:crypto";
+import type { Phase } from "../workers/protocol.ts";
 import type { Handler } from "./receiver.ts";
 import { type Answer, type Rig, subscribe } from "./rig.ts";
 
@@ -8,6 +9,7 @@ const HANDLER_MS = 100;
 
 export interface Login {
   before(): Promise<Answer>;
+  beforeOverHttp(): Promise<unknown>;
   after(): Promise<Answer>;
 }
 
@@ -20,7 +22,8 @@ export async function createLoginApp(rig: Rig, app: string, settings?: object): 
   return handlers;
 }
 
-export function loginOf(rig: Rig, app: string, userId: string = randomUUID()): Login {
+/** The bodies of a login's two calls. */
+export function loginCalls(userId: string = randomUUID()): Record<Phase, object> {
   const email = `${userId.slice(0, 13)}@example.com`;
   const created_at = "2026-01-15T09:30:00.000Z";
   const user = { id: userId, email, name: "Some One", created_at, is_verified: true, is_disabled: false, metadata: {} };
@@ -29,7 +32,16 @@ export function loginOf(rig: Rig, app: string, userId: string = randomUUID()): L
   const context = { request_id: randomUUID(), user_id: userId, ip_address: "203.0.113.7" };
   const events = [{ type: "after_session_create", payload }];
   return {
-    before: () => rig.call("before", { app, type: "before_session_create", payload, context }),
-    after: () => rig.call("after", { app, events, context, idempotency_key: randomUUID() }),
+    before: { type: "before_session_create", payload, context },
+    after: { events, context, idempotency_key: randomUUID() },
+  };
+}
+
+export function loginOf(rig: Rig, app: string, userId?: string): Login {
+  const { before, after } = loginCalls(userId);
+  return {
+    before: () => rig.call("before", { app, ...before }),
+    beforeOverHttp: () => rig.api("POST", `/v1/apps/${app}/before`, before),
+    after: () => rig.call("after", { app, ...after }),
   };
 }

@@ -12,6 +12,8 @@ export class Handler {
   delayMs: number;
   /** When each event first came, by its id. */
   readonly arrivals = new Map<string, number>();
+  status = 204;
+  requests = 0;
   mostInFlight = 0;
   #inFlight = 0;
 
@@ -23,10 +25,11 @@ export class Handler {
 
   answer(eventId: string, response: ServerResponse): void {
     if (!this.arrivals.has(eventId)) this.arrivals.set(eventId, performance.now());
+    this.requests++;
     this.mostInFlight = Math.max(this.mostInFlight, ++this.#inFlight);
     response.once("close", () => this.#inFlight--);
     const end = (): unknown =>
-      this.id === "before" ? response.end('{"is_allowed":true}') : response.writeHead(204).end();
+      this.id === "before" ? response.end('{"is_allowed":true}') : response.writeHead(this.status).end();
     if (this.delayMs === 0) end();
     else if (this.delayMs !== HANGS) setTimeout(end, this.delayMs);
   }

@@ -3,6 +3,7 @@ import { mkdtempSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Contender, Load, Phase, SingleCall } from "../workers/protocol.ts";
+import { until } from "./pace.ts";
 import { deliveriesPerSecond, type Handler, type Receiver } from "./receiver.ts";
 import { migrate, migrationFiles, type Runtime, startRuntime, worker } from "./runtime.ts";
 
@@ -21,6 +22,8 @@ export interface Setup {
   inspector?: boolean;
   spareDatabases?: string[];
   variables?: Record<string, string>;
+  /** Further isolates of the service, which use its objects. */
+  copies?: number;
 }
 
 export interface Answer {
@@ -37,10 +40,16 @@ function databasesOf({ spareDatabases = [] }: Setup): string[] {
   return ["DB", ...spareDatabases];
 }
 
-function start(setup: Setup): Runtime {
+export function copyName(number: number): string {
+  return `copy${number}`;
+}
+
+function start(setup: Setup, onLog: (line: string) => void): Runtime {
   const { folder, receiver, service, bench, bullmqUrl = "", inspector, variables } = setup;
   const secrets = { ADMIN_TOKEN: TOKEN, ENCRYPTION_KEY: btoa("k".repeat(32)), ALLOW_LOOPBACK_HANDLERS: "true" };
+  const copies = Array.from({ length: setup.copies ?? 0 }, (_, number) => copyName(number));
   const serviceBindings = {
+    ...Object.fromEntries(copies.map((name) => [name, { name, entrypoint: "Webhooks" }])),
     service: { name: "service", entrypoint: "Webhooks" },
     floor: { name: "floor", entrypoint: "Floor" },
   };
@@ -52,22 +61,35 @@ function start(setup: Setup): Runtime {
         bindings: { ...secrets, ...variables },
         d1Databases: databasesOf(setup),
       }),
+      ...copies.map((name) =>
+        worker(name, "wrangler.toml", service, {
+          bindings: secrets,
+          durableObjects: { APPS: { className: "AppObject", scriptName: "service", useSQLite: true } },
+          queueConsumers: {},
+        }),
+      ),
     ],
     resourcePersistencePath: mkdtempSync(join(folder, "state-")),
     inspectorPort: inspector ? 0 : undefined,
     handleStructuredLogs({ level, message }: { level: string; message: string }): void {
       if (level === "error") console.error(message);
+      onLog(message);
     },
   });
+}
+
+function wasClosed({ cause }: Error): boolean {
+  return ["UND_ERR_SOCKET", "ECONNRESET"].includes((cause as { code?: string } | undefined)?.code ?? "");
 }
 
 export class Rig {
   readonly receiver: Receiver;
   readonly runtime: Runtime;
+  readonly #log: string[] = [];
 
   private constructor(setup: Setup) {
     this.receiver = setup.receiver;
-    this.runtime = start(setup);
+    this.runtime = start(setup, (line) => this.#log.push(line));
   }
 
   /** Runs `work` on a fresh rig, and stops it afterwards. */
@@ -83,16 +105,18 @@ export class Rig {
     }
   }
 
-  async #request<T>(worker: string, method: string, path: string, body?: unknown): Promise<T> {
+  async request<T>(worker: string, method: string, path: string, body?: unknown, token = TOKEN): Promise<T> {
     const url = new URL(path, await this.runtime.unsafeGetDirectURL(worker));
-    const headers = { authorization: `Bearer ${TOKEN}` };
-    const response = await fetch(url, { method, headers, body: JSON.stringify(body) });
+    const headers = { authorization: `Bearer ${token}` };
+    const send = (): Promise<Response> => fetch(url, { method, headers, body: JSON.stringify(body) });
+    // workerd closes a connection that has been idle for 5 s, which can race with the next request on it.
+    const response = await send().catch((error: Error) => (wasClosed(error) ? send() : Promise.reject(error)));
     if (!response.ok) throw new Error(`${method} ${path}: ${response.status} ${await response.text()}`);
-    return (await response.json()) as T;
+    return (response.status === 204 ? undefined : await response.json()) as T;
   }
 
   api<T>(method: string, path: string, body?: unknown): Promise<T> {
-    return this.#request("service", method, path, body);
+    return this.request("service", method, path, body);
   }
 
   async createApp(id: string, handlers: object[], settings: object = {}): Promise<void> {
@@ -106,13 +130,20 @@ export class Rig {
   }
 
   async #drive(work: Load | SingleCall): Promise<Answer> {
-    const answer = await this.#request<Answer>("driver", "POST", "/", work);
+    const answer = await this.request<Answer>("driver", "POST", "/", work);
     if (!answer.ok) throw new Error(`A call was refused: ${JSON.stringify(answer)}`);
     return answer;
   }
 
-  call(phase: Phase, call: object): Promise<Answer> {
-    return this.#drive({ phase, call });
+  call(phase: Phase, call: object, worker = "service"): Promise<Answer> {
+    return this.#drive({ phase, call, worker });
+  }
+
+  /** Waits for the service to log this message, and gives that line's fields. */
+  async logged(message: string): Promise<Record<string, unknown>> {
+    const find = (): string | undefined => this.#log.find((line) => line.includes(`"message":"${message}"`));
+    await until(message, () => find() !== undefined);
+    return JSON.parse(find() as string) as Record<string, unknown>;
   }
 
   /** Sends `after_user_create` events, one a call. */

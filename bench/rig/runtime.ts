@@ -13,6 +13,7 @@ export interface Runtime {
   getInspectorURL(): Promise<URL>;
   unsafeGetDirectURL(worker: string): Promise<URL>;
   getD1Database(binding: string, worker: string): Promise<Database>;
+  unsafeEvictDurableObject(worker: string, className: string, object: { name: string }): Promise<void>;
   dispose(): Promise<void>;
 }
 

@@ -38,7 +38,7 @@ async function callOnce(env: DriverEnv, { contender, app, phase }: Load): Promis
 
 /** Gives the first refusal, if there is one. */
 export async function drive(env: DriverEnv, work: Load | SingleCall): Promise<Result> {
-  if ("call" in work) return env.service[work.phase](work.call);
+  if ("call" in work) return env[work.worker as "service"][work.phase](work.call);
   let left = work.calls;
   let outcome: Result = { ok: true };
   const caller = async (): Promise<void> => {

@@ -2,7 +2,9 @@
 import { Courier } from "../../src/after/courier.ts";
 import worker, { AppObject as RealAppObject } from "../../src/index.ts";
 import type { Env } from "../../src/platform/env.ts";
-import type { Usage } from "./protocol.ts";
+import { alarmRang, followClock, nextAlarmAt, realNow, ringIfDue, skip } from "./clock.ts";
+import type { Rest, Usage } from "./protocol.ts";
+import { spy } from "./spy.ts";
 
 export { Webhooks } from "../../src/index.ts";
 
@@ -15,27 +17,8 @@ const usage: Usage = {
   objectStarts: 0,
 };
 
-/** The clock can be put forward, to bring events to the end of their retention. */
-let skewMs = 0;
-const realNow = Date.now;
-Date.now = () => realNow() + skewMs;
-
-type Method = (...args: unknown[]) => unknown;
-
-/** Has `observe` see each result of a method. */
-function spy<Result, Self = object>(
-  holder: object,
-  name: string,
-  observe: (result: Result, args: unknown[], self: Self) => void,
-): void {
-  const methods = holder as Record<string, Method>;
-  const real = methods[name] as Method;
-  methods[name] = function (this: Self, ...args: unknown[]): unknown {
-    const result = real.apply(this, args);
-    observe(result as Result, args, this);
-    return result;
-  };
-}
+/** Objects at work, and queue messages that have not been consumed. */
+const underWay = { objects: 0, messages: 0 };
 
 function add(counts: Record<string, number>, name: string, amount: number): void {
   if (amount > 0) counts[name] = (counts[name] ?? 0) + amount;
@@ -54,7 +37,9 @@ function countDuration(object: object, work: unknown): void {
   const active = activity.get(object) ?? { open: 0, since: 0 };
   activity.set(object, active);
   if (active.open++ === 0) active.since = realNow();
+  underWay.objects++;
   void Promise.allSettled([work]).then(() => {
+    underWay.objects--;
     if (--active.open === 0) usage.objectSeconds += (realNow() - active.since) / 1000;
   });
 }
@@ -63,6 +48,11 @@ function countD1(statements: unknown[], results: D1Result[]): void {
   for (const [index, { meta }] of results.entries()) {
     add(usage.d1Rows, nameOf((statements[index] as { statement: string }).statement), meta.rows_written);
   }
+}
+
+function countMessages(count: number): void {
+  usage.queueMessages += count;
+  underWay.messages += count;
 }
 
 let bindingsMetered = false;
@@ -78,10 +68,8 @@ function meterBindings({ DB, DELIVERIES }: Env): void {
   for (const name of ["run", "all"]) {
     spy<Promise<D1Result>>(statement, name, (work, _, self) => void work.then((result) => countD1([self], [result])));
   }
-  spy(Object.getPrototypeOf(DELIVERIES), "send", () => usage.queueMessages++);
-  spy(Object.getPrototypeOf(DELIVERIES), "sendBatch", (_, [messages]) => {
-    usage.queueMessages += (messages as unknown[]).length;
-  });
+  spy(Object.getPrototypeOf(DELIVERIES), "send", () => countMessages(1));
+  spy(Object.getPrototypeOf(DELIVERIES), "sendBatch", (_, [messages]) => countMessages((messages as unknown[]).length));
 }
 
 export class AppObject extends RealAppObject {
@@ -92,12 +80,18 @@ export class AppObject extends RealAppObject {
       // A cursor's count is final once it has been read, which the service does at once.
       queueMicrotask(() => add(usage.objectRows, nameOf(String(query), firstValue), cursor.rowsWritten));
     });
-    const setAlarm = ctx.storage.setAlarm.bind(ctx.storage);
-    ctx.storage.setAlarm = (time) => {
-      add(usage.objectRows, "setAlarm", 1);
-      return setAlarm(Number(time) - skewMs);
-    };
+    followClock(ctx);
+    spy(ctx.storage, "setAlarm", () => add(usage.objectRows, "setAlarm", 1));
     super(ctx, env);
+  }
+
+  override alarm(): Promise<void> {
+    alarmRang(this.ctx);
+    return super.alarm();
+  }
+
+  ringIfDue(): Promise<void> {
+    return ringIfDue(this.ctx);
   }
 }
 
@@ -111,14 +105,32 @@ for (const name of Object.getOwnPropertyNames(RealAppObject.prototype)) {
 // A courier works on after it has answered, and `keepAlive` ends when that work does.
 spy<void, Courier>(Courier.prototype, "start", (_, __, courier) => countDuration(courier, courier.keepAlive()));
 
+/** Has the app's alarm ring whenever it is due, until nothing is left to do but wait. */
+async function comeToRest(env: Env, app: string): Promise<Rest> {
+  const stub = env.APPS.getByName(app) as unknown as Pick<AppObject, "ringIfDue">;
+  for (let rungFor = 0; underWay.objects + underWay.messages > 0 || nextAlarmAt() <= Date.now(); ) {
+    if (nextAlarmAt() <= Date.now() && nextAlarmAt() !== rungFor) {
+      rungFor = nextAlarmAt();
+      await stub.ringIfDue();
+    }
+    await scheduler.wait(1);
+  }
+  const alarmAt = nextAlarmAt();
+  return { now: Date.now(), alarmAt: Number.isFinite(alarmAt) ? alarmAt : null, usage };
+}
+
 export default {
   ...worker,
+  async queue(batch, env, ctx) {
+    await worker.queue?.(batch, env, ctx);
+    underWay.messages -= batch.messages.length;
+  },
   async fetch(request, env, ctx) {
     const { pathname, searchParams } = new URL(request.url);
-    if (pathname !== "/usage") return worker.fetch?.(request, env, ctx) as Promise<Response>;
-    skewMs += Number(searchParams.get("skip_ms"));
+    if (pathname !== "/usage" && pathname !== "/rest") return worker.fetch?.(request, env, ctx) as Promise<Response>;
+    skip(Number(searchParams.get("skip_ms")) + Math.max(0, Number(searchParams.get("skip_to")) - Date.now()));
     if (searchParams.has("cron"))
       await worker.scheduled?.({ scheduledTime: Date.now() } as ScheduledController, env, ctx);
-    return Response.json(usage);
+    return Response.json(pathname === "/usage" ? usage : await comeToRest(env, searchParams.get("app") ?? ""));
   },
 } satisfies ExportedHandler<Env>;

@@ -16,6 +16,8 @@ export interface Load {
 export interface SingleCall {
   phase: Phase;
   call: object;
+  /** The service, or a copy of it. */
+  worker: string;
 }
 
 /** Running totals of what Cloudflare bills. */
@@ -29,4 +31,18 @@ export interface Usage {
   queueMessages: number;
   /** How often an object was loaded into memory. */
   objectStarts: number;
+}
+
+/** The metered service when it has nothing left to do but wait. Times are those of its own clock. */
+export interface Rest {
+  now: number;
+  alarmAt: number | null;
+  usage: Usage;
+}
+
+/** What local D1, which runs on the service's thread, has taken since this was last asked for. */
+export interface D1Time {
+  /** The time in which any query was open. */
+  busyMs: number;
+  longestMs: number;
 }
