@@ -7,6 +7,8 @@ import { emailIn, furtherAddressesIn, userIdIn } from "./mentions.ts";
 import { readId } from "./names.ts";
 
 export const MAX_DECISIONS_A_MINUTE = 600;
+/** What the better-auth plugin gives as a new user's id where the database chooses ids. It names nobody. */
+const PENDING_ID = "pending";
 const MAX_TEXT_LENGTH = 1000;
 const MAX_IP_ADDRESS_LENGTH = 100;
 
@@ -65,9 +67,13 @@ function keptStep({ handler, outcome, status_code, duration_ms, reason, error, m
   return { handler, outcome, status_code, duration_ms, ...texts, mutated };
 }
 
+function withoutPlaceholder(type: string, userId: string | null | undefined): string | null {
+  return userId === PENDING_ID && SIGN_UP_TYPES.includes(type) ? null : (userId ?? null);
+}
+
 export function toDecision({ event, startedAt, outcome, steps }: FinishedCall, durationMs: number): ReportedDecision {
   const { id, seq, type, payload, context } = event;
-  const subjectId = userIdIn(payload) ?? null;
+  const subjectId = withoutPlaceholder(type, userIdIn(payload));
   const actorId = readId(context.user_id) ?? null;
   const ipAddress = context.ip_address ?? (isJsonObject(payload.session) ? payload.session.ip_address : null);
   const furtherAddresses = furtherAddressesIn(payload);
@@ -90,9 +96,9 @@ export function toDecision({ event, startedAt, outcome, steps }: FinishedCall, d
 
 export function toSignUp({ event: { seq, type, payload }, outcome }: FinishedCall): SignUp | undefined {
   if (outcome !== "allowed" || !SIGN_UP_TYPES.includes(type)) return undefined;
-  const userId = userIdIn(payload);
+  const userId = withoutPlaceholder(type, userIdIn(payload));
   const address = emailIn(payload);
-  return userId === undefined || address === null ? undefined : { seq, userId, address };
+  return userId === null || address === null ? undefined : { seq, userId, address };
 }
 
 export function toDecisionView(decision: Decision): DecisionView {
@@ -103,7 +109,8 @@ export function toDecisionView(decision: Decision): DecisionView {
     type,
     at: isoTime(at),
     outcome,
-    user_id: subjectId ?? actorId,
+    // Release 0.2.0 stored the placeholder as a user.
+    user_id: withoutPlaceholder(type, subjectId) ?? actorId,
     email,
     request_id: requestId,
     ip_address: ipAddress,

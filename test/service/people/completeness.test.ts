@@ -151,6 +151,16 @@ describe("a refusal under a draft id", () => {
     expect(await allStored(app)).not.toContain(mark);
   });
 
+  it("is filed under its address alone if the id is the plugin's placeholder", async () => {
+    const { app, mark, email } = await stage({ onlyBefore: true });
+    await Promise.all([email, "lee@shop.example"].map((address) => trySignUp(app, "pending", address)));
+    expect((await listed(app, 2)).map(({ user_id }) => user_id)).toEqual([null, null]);
+    expect(await readUser(app, "pending")).toMatchObject({ decisions: 0 });
+    await erase(app, email);
+    expect(await decisionsOf(app)).toMatchObject([{ email: "lee@shop.example" }]);
+    expect(await allStored(app)).not.toContain(mark);
+  });
+
   it("gives no claim on the events of the user whose address was typed in", async () => {
     const { app, id, email } = await stage();
     const { events } = await app.after([signUp(id, email), code({ email }), code({ email, identity_id: email })]);
