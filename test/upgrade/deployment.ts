@@ -9,8 +9,10 @@ import { migrate, migrationFiles, startRuntime, worker } from "../../bench/rig/r
 import { ADMIN_TOKEN, KEY_OF_32_BYTES } from "../support/installed.ts";
 
 const APP = "/v1/apps/shop";
-export const ALL_OLD = { worker: "old", objects: "old", couriers: "old" };
-export const ALL_NEW = { worker: "new", objects: "new", couriers: "new" };
+const SERVICE_DATABASES = ["DB", "DB_SECOND"];
+
+/** One release for the Worker, the apps' objects and the couriers. */
+export const everywhere = (release) => ({ worker: release, objects: release, couriers: release });
 
 /** Gives each part its release, and lets the test keep tickets back: a local queue loses its own at a restart. */
 function mainModule({ worker, objects, couriers }, origin) {
@@ -44,7 +46,7 @@ export class Deployment {
   keepsTicket = () => false;
   keptTickets = [];
   logs = [];
-  #releases;
+  #setup;
   #state;
   #applied = new Set();
   #runtime;
@@ -64,10 +66,11 @@ export class Deployment {
     (this.answers[handler] ?? (() => response.end()))(response, event);
   });
 
-  static async create(releases, context) {
+  /** `setup` is `{folder, releases, release, variables}`. Nothing runs until the first `deploy`. */
+  static async create(context, setup) {
     const deployment = new Deployment();
-    deployment.#releases = releases;
-    deployment.#state = mkdtempSync(join(releases.folder, "state-"));
+    deployment.#setup = setup;
+    deployment.#state = mkdtempSync(join(setup.folder, "state-"));
     const server = deployment.#server;
     server.keepAliveTimeout = 0;
     await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve));
@@ -88,10 +91,13 @@ export class Deployment {
     return this.requests.filter((request) => request.handler === handler);
   }
 
-  async #start(main, more) {
-    const { folder, config } = this.#releases;
-    const bindings = { ADMIN_TOKEN, ENCRYPTION_KEY: KEY_OF_32_BYTES, ALLOW_LOOPBACK_HANDLERS: "true" };
-    const modules = [main, join(folder, "old.js"), join(folder, "new.js")].map((path) => ({ type: "ESModule", path }));
+  async #start(code, names, more) {
+    const { releases, release, variables } = this.#setup;
+    const main = `${this.#state}.js`;
+    writeFileSync(main, code);
+    const bindings = { ADMIN_TOKEN, ENCRYPTION_KEY: KEY_OF_32_BYTES, ALLOW_LOOPBACK_HANDLERS: "true", ...variables };
+    const modules = [main, ...names.map((name) => releases[name].module)].map((path) => ({ type: "ESModule", path }));
+    const { config } = releases[release];
     this.#runtime = startRuntime({
       workers: [worker("authhooks", config, main, { bindings, modules, ...more })],
       resourcePersistencePath: this.#state,
@@ -100,25 +106,36 @@ export class Deployment {
     await this.#runtime.ready;
   }
 
-  /** As in a real deploy, D1 is migrated before any new code runs. */
-  async #migrate(release, main) {
-    const files = migrationFiles(this.#releases.migrations[release]).filter(
-      (file) => !this.#applied.has(basename(file)),
-    );
-    if (files.length === 0) return;
-    writeFileSync(main, "export default {};");
-    await this.#start(main, { durableObjects: {}, queueConsumers: {} });
-    await migrate(await this.#runtime.getD1Database("DB", "authhooks"), files);
+  database(binding) {
+    return this.#runtime.getD1Database(binding, "authhooks");
+  }
+
+  /** Stops the service, and runs `work` with only its databases up. */
+  async whileStopped(work) {
     await this.stop();
+    await this.#start("export default {};", [], { durableObjects: {}, queueConsumers: {} });
+    await work();
+    await this.stop();
+  }
+
+  /** As in a real deploy, D1 is migrated before any new code runs. A rollback takes no migration back. */
+  async #migrate(release) {
+    const all = migrationFiles(this.#setup.releases[release].migrations);
+    const files = all.filter((file) => !this.#applied.has(basename(file)));
+    if (files.length === 0) return;
+    await this.whileStopped(async () => {
+      for (const binding of SERVICE_DATABASES) await migrate(await this.database(binding), files);
+    });
     for (const file of files) this.#applied.add(basename(file));
   }
 
-  async deploy(mix) {
+  /** Takes a release's name, or one for each of `worker`, `objects` and `couriers`. */
+  async deploy(releases) {
+    const mix = typeof releases === "string" ? everywhere(releases) : releases;
+    const names = [...new Set(Object.values(mix))];
     await this.stop();
-    const main = `${this.#state}.js`;
-    await this.#migrate(Object.values(mix).includes("new") ? "new" : "old", main);
-    writeFileSync(main, mainModule(mix, this.#origin));
-    await this.#start(main);
+    for (const name of names) await this.#migrate(name);
+    await this.#start(mainModule(mix, this.#origin), names);
   }
 
   /** Ends workerd at once, in mid-work. */
@@ -135,19 +152,26 @@ export class Deployment {
     }
   }
 
-  /** Reads the one app's object from disk. Call it while workerd is stopped. */
+  /** Runs `work` with the database of the one app's object. Call it while workerd is stopped. */
+  inObject(work) {
+    for (const file of globSync(join(this.#state, "**/*AppObject/*.sqlite"))) {
+      using database = new DatabaseSync(file);
+      if (database.prepare("SELECT 1 FROM sqlite_master WHERE name = 'versions'").get()) return work(database);
+    }
+    throw new Error("No object holds an app");
+  }
+
   queryObject(query) {
-    const [file] = globSync(join(this.#state, "**/*AppObject/*.sqlite")).filter(
-      (path) => !path.endsWith("metadata.sqlite"),
-    );
-    using database = new DatabaseSync(file);
-    return database.prepare(query).all();
+    return this.inObject((database) => database.prepare(query).all());
+  }
+
+  async url() {
+    return (await this.#runtime.unsafeGetDirectURL("authhooks")).origin;
   }
 
   async request(method, path, body, token = ADMIN_TOKEN) {
-    const url = new URL(APP + path, await this.#runtime.unsafeGetDirectURL("authhooks"));
     const headers = { authorization: `Bearer ${token}` };
-    const response = await fetch(url, { method, headers, body: JSON.stringify(body) });
+    const response = await fetch((await this.url()) + APP + path, { method, headers, body: JSON.stringify(body) });
     return { status: response.status, body: await response.json() };
   }
 

@@ -1,13 +1,14 @@
-/** `npm run test:upgrade`: what release 1 leaves behind is finished by today's code, and the two run side by side. */
-import assert from "node:assert/strict";
+/** `npm run test:upgrade`: releases take turns on one installation, and run side by side as they do after a deploy. */
 import { mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { availableParallelism, tmpdir } from "node:os";
 import { join } from "node:path";
-import { after, describe, test } from "node:test";
-import { Webhook } from "standardwebhooks";
-import { eventually } from "../support/wait.ts";
-import { ALL_NEW, ALL_OLD, Deployment } from "./deployment.ts";
+import { after, describe } from "node:test";
+import { Deployment } from "./deployment.ts";
+import { upgradeFromFirstRelease } from "./from-0.1.0.ts";
+import { upgradeFromSecondRelease } from "./from-0.2.0.ts";
+import { outboxRows } from "./outbox-rows.ts";
 import { buildReleases } from "./releases.ts";
+import { rollback } from "./rollback.ts";
 
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 process.env.WRANGLER_SEND_METRICS = "false";
@@ -15,234 +16,14 @@ const folder = mkdtempSync(join(tmpdir(), "authhooks-upgrade-"));
 after(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
 const releases = await buildReleases(folder);
 
-const SECRET = `whsec_${btoa("a signing secret of 32 bytes....")}`;
-const CREDENTIAL = "?code=Zq81mTx04LpWv7Rb";
-const RETRY = { initial_seconds: 0.2, max_seconds: 1, scope: "failed" };
-const RESET = { type: "PasswordResetRequested", payload: { identity_id: "i1", reset_token: "token-of-the-reset" } };
-/** Release 1's queues, each with the handler whose ticket is left in it. */
-const TICKETS = { "": "bulk", "-spare": "mailer", "-slow": "slow", "-hanging": "hanging" };
+/** Gives a function that starts a release, with the `wrangler.toml` that it keeps through all later deploys. */
+const installer = (release) => (context, variables) =>
+  Deployment.create(context, { folder, releases, release, variables });
 
-const signUp = (id) => ({ user: { id }, identities: [] });
-const userCreated = (id) => ({ type: "after_user_create", payload: signUp(id) });
-const many = (count, type) => Array.from({ length: count }, (_, index) => ({ type, payload: { index } }));
-const idsAt = (service, handler) => new Set(service.sentTo(handler).map(({ event }) => event.id));
-const listEvents = async (service) => (await service.api("GET", "/events?limit=1000")).events;
-
-function mailer(service) {
-  return service.handler("mailer", [RESET.type], {
-    path: CREDENTIAL,
-    secret: SECRET,
-    headers: { "X-Key": "key-of-the-mailer" },
-  });
-}
-
-function assertResetArrived(service, { id }) {
-  const { url, headers, body, event } = service.sentTo("mailer").find(({ event }) => event.id === id);
-  assert.equal(url, `/mailer${CREDENTIAL}`);
-  assert.equal(headers["x-key"], "key-of-the-mailer");
-  assert.equal(event.payload.reset_token, RESET.payload.reset_token);
-  new Webhook(SECRET).verify(body, headers);
-}
-
-async function assertAllDelivered(service, accepted) {
-  const isDone = async () => (await listEvents(service)).every(({ status }) => status === "delivered");
-  await eventually(isDone, "every event is listed as delivered");
-  const summary = (events) => events.map(({ id, seq, type }) => ({ id, seq, type }));
-  assert.deepEqual(summary(await listEvents(service)), summary(accepted));
-  const received = new Set(service.requests.map(({ event }) => event.id));
-  assert.deepEqual(
-    accepted.filter(({ id }) => !received.has(id)),
-    [],
-  );
-  assert.equal((await service.api("GET", "/stats")).backlog.open_deliveries, 0);
-}
-
-async function leaveWorkUnfinished(service) {
-  const accepted = [];
-  const publish = async (events, idempotency_key) => {
-    const answer = await service.api("POST", "/events", { events, idempotency_key });
-    accepted.push(...answer.events);
-    return answer.events;
-  };
-  const attemptsOf = async ({ id }) => (await service.api("GET", `/events/${id}`)).attempts.length;
-  const ids = ["bulk", "slow", "hanging", "cut"];
-  const timeouts = { hanging: 1, cut: 5 };
-  const handlers = ids.map((id) => service.handler(id, [id], { timeout_seconds: timeouts[id] }));
-  await service.api("PUT", "", { handlers: [...handlers, mailer(service)], event_types: ids, retry: RETRY });
-  const readKey = (await service.api("POST", "/keys", { scopes: ["read"] })).key;
-  Object.assign(service.answers, { slow: (response) => setTimeout(() => response.end(), 800), hanging() {}, cut() {} });
-
-  // Release 1 chose a handler's queue by how it last answered, and tried the spare one when a ticket went unserved.
-  service.keepsTicket = ({ lane }) => lane === "hanging";
-  const tried = await publish([...many(1, "bulk"), ...many(1, "hanging"), ...many(1, "slow")]);
-  for (const event of tried) await eventually(() => attemptsOf(event), `an attempt of ${event.type}`);
-  service.keepsTicket = () => true;
-  const keyed = { events: [RESET, ...many(1, "slow"), ...many(40, "bulk")], idempotency_key: "key-of-release-1" };
-  const keyedEvents = await publish(keyed.events, keyed.idempotency_key);
-  const ticketIn = ([suffix, handler]) =>
-    service.keptTickets.find(
-      ({ queue, ticket }) => queue === `authhooks-deliveries${suffix}` && ticket.handler.startsWith(handler),
-    );
-  await eventually(() => Object.entries(TICKETS).every(ticketIn), "a ticket in each of the four queues");
-
-  service.keepsTicket = ({ handler }) => !handler.startsWith("cut");
-  await publish(many(1, "cut"));
-  await eventually(() => service.sentTo("cut").length > 0, "a request in flight");
-  const young = await publish(many(10, "bulk"));
-  await service.stop();
-  const journal = JSON.stringify(service.queryObject("SELECT entries FROM journal"));
-  const rows = service.queryObject("SELECT id FROM events").map(({ id }) => id);
-  assert.ok(
-    young.every(({ id }) => journal.includes(id) && !rows.includes(id)),
-    "young events are only in the journal",
-  );
-  return { accepted, publish, readKey, keyed, keyedEvents, tried, tickets: Object.entries(TICKETS).map(ticketIn) };
-}
-
-async function checkBefore(service) {
-  const ask = (id) => service.request("POST", "/before", { type: "before_user_create", payload: signUp(id) });
-  const allowed = await ask("kim");
-  assert.equal(allowed.status, 200, JSON.stringify(allowed.body));
-  assert.deepEqual(allowed.body.payload.user, { id: "kim", metadata: { plan: "free" } });
-  const denied = await ask("banned");
-  assert.equal(denied.status, 403);
-  assert.match(JSON.stringify(denied.body), /Not welcome/);
-  assert.equal(service.sentTo("gate").at(-1).url, `/gate${CREDENTIAL}`);
-}
-
-/** An app of release 1 with a gate, a plain handler, and one whose URL holds a credential. */
-async function startShop(context, crmFields) {
-  const service = await Deployment.create(releases, context);
-  await service.deploy(ALL_OLD);
-  const gate = service.handler("gate", ["before_user_create"], { path: CREDENTIAL });
-  const crm = service.handler("crm", ["after_user_create", "user_sync"], crmFields);
-  await service.api("PUT", "", { handlers: [gate, crm, mailer(service)], retry: RETRY });
-  service.answers.gate = (response, { payload }) => {
-    const allow = { is_allowed: true, mutations: { metadata: { plan: "free" } } };
-    response.end(JSON.stringify(payload.user.id === "banned" ? { is_allowed: false, reason: "Not welcome" } : allow));
-  };
-  await checkBefore(service);
-  return service;
-}
-
-/** A sign-up and a password reset, sent twice under one key. */
-async function checkAfter(service) {
-  const call = { events: [userCreated("kim"), RESET], idempotency_key: crypto.randomUUID() };
-  const { events } = await service.api("POST", "/events", call);
-  assert.deepEqual(
-    events.map(({ type }) => type),
-    ["after_user_create", RESET.type, "user_sync"],
-  );
-  const assertRepeats = async () => {
-    const repeat = await service.api("POST", "/events", call);
-    assert.deepEqual([repeat.duplicate, repeat.events], [true, events]);
-  };
-  await assertRepeats();
-  return { events, assertRepeats };
-}
-
-async function finishUpgrade(service, { events, assertRepeats }) {
-  await service.deploy(ALL_NEW);
-  await assertRepeats();
-  await assertAllDelivered(service, events);
-  assertResetArrived(service, events[1]);
-  await checkBefore(service);
-}
-
-describe("an upgrade from release 1, with its wrangler.toml", { concurrency: true }, () => {
-  test("opens all that it stored, and finishes its work at the new speed", async (context) => {
-    const service = await Deployment.create(releases, context);
-    await service.deploy(ALL_OLD);
-    const left = await leaveWorkUnfinished(service);
-
-    const unanswered = [];
-    Object.assign(service, { answers: { bulk: (response) => unanswered.push(response) }, keptTickets: [], logs: [] });
-    const isServed =
-      (handler, sentBefore = service.sentTo(handler).length) =>
-      () =>
-        service.sentTo(handler).length > sentBefore;
-    const served = Object.values(TICKETS).map((handler) => isServed(handler));
-    // Only the old tickets get through at first, so nothing else can have started these deliveries.
-    service.keepsTicket = ({ couriers }) => couriers !== undefined;
-    await service.deploy(ALL_NEW);
-    await service.enqueue(left.tickets);
-    await eventually(() => served.every((check) => check()), "each old ticket started its handler");
-    service.keepsTicket = () => false;
-    await service.enqueue(service.keptTickets);
-    await eventually(() => unanswered.length === 50, "all 50 open deliveries of one handler are in flight");
-    service.answers = {};
-    for (const response of unanswered) response.end();
-
-    const repeat = await service.api("POST", "/events", left.keyed);
-    assert.deepEqual([repeat.duplicate, repeat.events], [true, left.keyedEvents]);
-    assert.equal((await service.request("POST", "/events", { ...left.keyed, events: [RESET] })).status, 409);
-    await left.publish(many(1, "bulk"));
-    await assertAllDelivered(service, left.accepted);
-    assert.equal(service.sentTo("bulk").length, idsAt(service, "bulk").size, "what was delivered is not sent again");
-    assert.equal(service.sentTo("cut").length, 2, "the request that was cut off is sent again");
-    assertResetArrived(service, left.keyedEvents[0]);
-
-    const { attempts } = await service.api("GET", `/events/${left.tried[1].id}`);
-    assert.deepEqual(
-      attempts.map(({ number, status_code }) => [number, status_code]),
-      [
-        [1, null],
-        [2, 200],
-      ],
-    );
-    const readable = [await service.api("GET", "", undefined, left.readKey), await listEvents(service)];
-    assert.doesNotMatch(JSON.stringify(readable), /Zq81mTx04LpWv7Rb|key-of-the-mailer|token-of-the-reset/);
-    assert.deepEqual(
-      service.logs.filter((line) => /delivery_fault|queue_message_ignored|_failed/.test(line)),
-      [],
-    );
-  });
-
-  test("a new Worker and new couriers work with an old object", async (context) => {
-    const service = await startShop(context);
-    await service.deploy({ ...ALL_NEW, objects: "old" });
-    await checkBefore(service);
-    const sent = await checkAfter(service);
-    await assertAllDelivered(service, sent.events);
-    await finishUpgrade(service, sent);
-  });
-
-  test("a new Worker loses nothing while no object can be a courier yet", async (context) => {
-    const service = await startShop(context);
-    await service.deploy({ ...ALL_OLD, worker: "new" });
-    await checkBefore(service);
-    const sent = await checkAfter(service);
-    await eventually(() => service.logs.some((line) => line.includes("delivery_fault")), "a courier failed to start");
-    await finishUpgrade(service, sent);
-  });
-
-  test("an old Worker works with a new object", async (context) => {
-    const service = await startShop(context);
-    await service.deploy({ ...ALL_NEW, worker: "old" });
-    // This has the object encrypt the URLs, which the old Worker cannot open.
-    await service.api("GET", "");
-    await checkBefore(service);
-    const sent = await checkAfter(service);
-    // Not just received: a kill before the report would leave a lease that lasts over a minute.
-    const delivered = async () => (await listEvents(service)).filter(({ status }) => status === "delivered");
-    await eventually(async () => (await delivered()).length === 2, "the old consumer delivered and reported");
-    await finishUpgrade(service, sent);
-    assert.equal(service.sentTo("crm").length, 2, "what the old consumer reported is not sent again");
-    assert.deepEqual(
-      service.sentTo("mailer").filter(({ url }) => url !== `/mailer${CREDENTIAL}`),
-      [],
-    );
-  });
-
-  test("a new object takes back what an old consumer never reported", async (context) => {
-    const service = await startShop(context, { timeout_seconds: 5 });
-    await service.deploy({ ...ALL_NEW, worker: "old" });
-    service.answers.crm = () => {};
-    const sent = await checkAfter(service);
-    await eventually(() => idsAt(service, "crm").size === 2, "the old consumer has two requests in flight");
-    await service.stop();
-    delete service.answers.crm;
-    await finishUpgrade(service, sent);
-    assert.equal(service.sentTo("crm").length, 4, "each request that was cut off is sent again, once");
-  });
+// These tests wait a good part of their time, so more of them run at once than there are cores.
+describe("releases", { concurrency: 2 * availableParallelism() }, () => {
+  upgradeFromFirstRelease(installer("0.1.0"));
+  rollback(installer("0.2.0"));
+  upgradeFromSecondRelease(installer("0.2.0"));
+  outboxRows(installer("0.2.0"), releases);
 });
