@@ -244,7 +244,47 @@ test.each([
   expect(await error.getResponse().text()).not.toContain(cause);
 });
 
+test("a Lambda event verifies, and a body that was changed on its way is named", async () => {
+  const { headers, body } = signed();
+  expect((await verify({ headers, body: btoa(body), isBase64Encoded: true }, SECRET)).id).toBe("e");
+  expect((await verify({ headers, body, isBase64Encoded: false }, SECRET)).id).toBe("e");
+  expect(await refusal({ headers, body: btoa(body) }, SECRET)).toContain("base64");
+  expect(await refusal({ headers, body: JSON.stringify(body) }, SECRET)).toContain("encoded again");
+  expect(await refusal({ headers, body: "" }, SECRET)).toContain("empty");
+});
+
+describe("what JSON cannot hold", () => {
+  const event = { type: "before_token_create", format: "authgear", payload: { claims: { sub: "u" } } };
+
+  test.each([
+    [Promise.resolve({ plan: "pro" }), " is a promise; await it"],
+    [{ plan: Promise.resolve("pro") }, ".plan: an instance of Promise"],
+    [{ roles: new Set(["admin"]) }, ".roles: an instance of Set"],
+    [new Map([["plan", "pro"]]), ": an instance of Map"],
+    [{ quota: [Number.NaN] }, ".quota[0]: a number that is not finite"],
+  ])("is refused by addClaims and mutate, with its path (%#)", (value, problem) => {
+    expect(() => addClaims(event, value)).toThrow(`addClaims: claims${problem}`);
+    expect(() => mutate(event, value)).toThrow(`mutate: mutations${problem}`);
+  });
+
+  test("includes a list in place of claims, but no date, big integer or class with toJSON", async () => {
+    expect(() => addClaims(event, ["admin"])).toThrow("must be an object");
+    class Claims {
+      hash = "hush";
+      toJSON() {
+        return { at: new Date(0), n: 2n ** 60n };
+      }
+    }
+    expect(await addClaims(event, new Claims()).text()).toContain(
+      '{"claims":{"sub":"u","at":"1970-01-01T00:00:00.000Z","n":1152921504606846976}}',
+    );
+  });
+});
+
 describe("createReceiver", () => {
+  const NEUTRAL = "This is not possible right now. Please try again later.";
+  const alreadyRead = (response) => response.text().then(() => response);
+
   function quietErrors() {
     const spy = vi.spyOn(console, "error").mockImplementation(() => undefined);
     onTestFinished(() => spy.mockRestore());
@@ -282,21 +322,39 @@ describe("createReceiver", () => {
         ["nothing", () => undefined, "no verdict"],
         ["true", () => true, "no verdict"],
         ["a response without a verdict", () => new Response("ok"), "no verdict"],
-        ["a plain denial", () => ({ is_allowed: false, reason: "Closed." }), "Closed."],
-        ["a thrown denial", (event) => Promise.reject(deny(event, "Closed.")), "Closed."],
-      ])("%s is a denial that says why", async (_, act, why) => {
-        const denial = { status: 200, is_allowed: false, reason: expect.stringContaining(why) };
+        ["a denial that was read", (event) => alreadyRead(deny(event, "Closed.")), "already read"],
+        ["demands that are a promise", (event) => allow(event, Promise.resolve({})), "await it"],
+        ["demands in a Set", (event) => allow(event, { constraints: { amr: new Set(["mfa"]) } }), "constraints.amr"],
+      ])("%s is a denial that tells only the operator why", async (_, act, why) => {
+        quietErrors();
+        const denial = { status: 200, is_allowed: false, reason: NEUTRAL, misconfigured: expect.stringContaining(why) };
         expect(await answerTo(type, { [name]: act })).toEqual(denial);
+      });
+
+      test.each([
+        ["a plain denial", () => ({ is_allowed: false, reason: "Closed." })],
+        ["a thrown denial", (event) => Promise.reject(deny(event, "Closed."))],
+      ])("%s is the handler's own", async (_, act) => {
+        expect(await answerTo(type, { [name]: act })).toEqual({ status: 200, is_allowed: false, reason: "Closed." });
       });
 
       test("no function is a denial in the format skygear-next", async () => {
         expect(await answerTo(type, {}, "skygear-next")).toEqual({
           status: 403,
-          message: expect.stringContaining(name),
+          message: NEUTRAL,
+          misconfigured: expect.stringContaining(name),
         });
       });
     },
   );
+
+  test("a plain answer goes whole, so that the service sees a key in the wrong place", async () => {
+    const answer = { is_allowed: true, claims: { plan: "pro" } };
+    expect(await answerTo("before_token_create", { before_token_create: () => answer })).toEqual({
+      status: 200,
+      ...answer,
+    });
+  });
 
   test("a bare 403 denies, and a type named like a method of every object has no function", async () => {
     const on = { before_user_create: () => new Response(null, { status: 403 }) };
@@ -309,7 +367,7 @@ describe("createReceiver", () => {
       status: 403,
       is_allowed: false,
     });
-    expect((await answerTo("constructor", {})).reason).toContain("no function");
+    expect((await answerTo("constructor", {})).misconfigured).toContain("no function");
   });
 
   test.each(["user_sync", "org.created"])("%s comes again if its function throws or asks for it", async (type) => {

@@ -65,8 +65,9 @@ describe.each(["authgear", "skygear-next", "standard"])("in the format %s", (for
     const reasonFor = async (event) => (await call("POST", "/before", event)).error.info.reasons[0].reason;
     expect((await call("POST", "/before", signUp("kim@shop.example"))).mutations).toEqual({ metadata: { café: "☕" } });
     expect(await reasonFor(signUp("eve@blocked.example"))).toBe("No.");
-    expect(await reasonFor(signUp("ada@example.com"))).toContain("no verdict");
-    expect(await reasonFor({ type: "invoice.sending", payload: {} })).toContain("no function for invoice.sending");
+    for (const undecided of [signUp("ada@example.com"), { type: "invoice.sending", payload: {} }]) {
+      expect(await reasonFor(undecided)).toBe("This is not possible right now. Please try again later.");
+    }
 
     const created = { type: "after_user_create", payload: { user: { id: format }, identities: [] } };
     const { events } = await call("POST", "/events", { events: [created, { type: "org.created", payload: {} }] });
@@ -105,6 +106,56 @@ describe("receiver.node", () => {
       verify({ headers, body }, secret).catch((error) => answer.send(error.message)),
     );
     expect(await (await post(byHand)).text()).toContain("express.raw");
+  });
+
+  test("takes the largest event behind express.raw() as its advice gives it", async () => {
+    const listener = behind(express.raw({ type: "application/json", limit: "1mb" }));
+    const payload = { ...signUp("eve@blocked.example").payload, note: "x".repeat(255 * 1024) };
+    expect((await (await post(listener, { payload })).json()).reason).toBe("No.");
+  });
+
+  describe("never rejects", () => {
+    /** Gives the answer, once `node` has settled. */
+    async function answerOf(on, type = "before_user_create", prepare = () => {}) {
+      const { node } = createReceiver({ secret, on });
+      let settled: Promise<void>;
+      const listener = (request, response) => {
+        prepare(response);
+        settled = node(request, response);
+      };
+      const response = await post(listener, { type });
+      await expect(settled).resolves.toBeUndefined();
+      return [response.status, await response.text()];
+    }
+
+    test("and sends one constant Response again and again", async () => {
+      const denial = Response.json({ is_allowed: false, reason: "No." });
+      const answers = await Promise.all([1, 2, 3].map(() => answerOf({ before_user_create: () => denial })));
+      expect(answers).toEqual(Array(3).fill([200, '{"is_allowed":false,"reason":"No."}']));
+    });
+
+    test("and keeps the status of an AFTER answer that was read or breaks", async () => {
+      quietConsole();
+      const read = new Response("busy", { status: 429 });
+      await read.text();
+      const broken = new Response(new ReadableStream({ pull: (stream) => stream.error(new Error("cut")) }));
+      for (const [response, status] of [
+        [read, 429],
+        [broken, 200],
+        [Response.error(), 500],
+      ]) {
+        expect((await answerOf({ after_user_create: () => response }, "after_user_create"))[0]).toBe(status);
+      }
+    });
+
+    test("and sends a denial whose header Node refuses, or whose headers other code has sent", async () => {
+      quietConsole();
+      const verdict = { is_allowed: false, reason: "No." };
+      const on = { before_user_create: () => Response.json(verdict, { headers: { "x-note": "a\x01b" } }) };
+      const expected = [200, JSON.stringify(verdict)];
+      expect(await answerOf(on)).toEqual(expected);
+      expect(await answerOf(on, undefined, (response) => response.flushHeaders())).toEqual(expected);
+    });
   });
 
   test("refuses a body over 1 MiB", async () => {

@@ -3,6 +3,7 @@ import type { Delivery, NodeRequest } from "./delivery.ts";
 import { dispatch, type EventFunctions } from "./dispatch.ts";
 import { VerificationError } from "./error.ts";
 import type { WebhookEvent } from "./event.ts";
+import { type NodeResponse, writeToNode } from "./responses.ts";
 import type { Secrets } from "./secrets.ts";
 import { type VerifyOptions, verify } from "./verify.ts";
 
@@ -11,13 +12,6 @@ export interface ReceiverOptions<Custom = NoCustomEvents, Id = string> extends V
   secret: Secrets | undefined | (() => Secrets | undefined | Promise<Secrets | undefined>);
   /** A function for each type that the handler acts on. */
   on: EventFunctions<Custom, Id>;
-}
-
-/** The part of Node's `ServerResponse` that is used. */
-interface NodeResponse {
-  statusCode: number;
-  setHeader(name: string, value: string): unknown;
-  end(body: Uint8Array): unknown;
 }
 
 /** A whole handler. Its functions never throw, and need no `this`. */
@@ -36,7 +30,8 @@ function failed(error: unknown, message: string): Response {
 
 /**
  * Verifies each request and calls the function for its type. A bad signature gets a 401, and a function that throws
- * a 500. An AFTER type without a function is acknowledged. A blocking type without a function or a verdict is denied.
+ * a 500. An AFTER type without a function is acknowledged. A blocking type without a function or a verdict is denied,
+ * and the service shows the handler as misconfigured.
  *
  * @example
  * const receiver = createReceiver({
@@ -76,17 +71,5 @@ export function createReceiver<Custom = NoCustomEvents, Id = string>(
     );
   }
 
-  return {
-    fetch: answer,
-    async node(request, response) {
-      const answered = await answer(request);
-      const body = new Uint8Array(await answered.arrayBuffer());
-      response.statusCode = answered.status;
-      answered.headers.forEach((value, name) => {
-        // They describe the bytes of a response from `fetch` before it was decoded.
-        if (!/^(?:content-(?:encoding|length)|transfer-encoding)$/.test(name)) response.setHeader(name, value);
-      });
-      response.end(body);
-    },
-  };
+  return { fetch: answer, node: async (request, response) => writeToNode(await answer(request), response) };
 }

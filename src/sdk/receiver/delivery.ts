@@ -1,4 +1,4 @@
-import { type Bytes, concatBytes, utf8 } from "../../model/values/bytes.ts";
+import { type Bytes, concatBytes, fromBase64, utf8 } from "../../model/values/bytes.ts";
 import { VerificationError } from "./error.ts";
 
 /** Well above the largest event. Anyone can send a request, so none is read without a bound. */
@@ -6,7 +6,8 @@ const MAX_BODY_BYTES = 1024 * 1024;
 
 const ALREADY_PARSED =
   "verify: body must be the text or bytes as they arrived. Parsed JSON cannot be verified. In Express, put this " +
-  'route above app.use(express.json()), or give its path express.raw({ type: "application/json" }) there.';
+  'route above app.use(express.json()), or give its path express.raw({ type: "application/json", limit: "1mb" }) ' +
+  "there. Express's default limit of 100 kB is less than an event may have.";
 
 type HeaderSource = { get(name: string): string | null } | Record<string, string | string[] | undefined>;
 
@@ -19,8 +20,15 @@ export interface NodeRequest extends AsyncIterable<unknown> {
   rawBody?: unknown;
 }
 
+/** The headers and the unparsed body, as in the event of an AWS Lambda function. */
+interface RawDelivery {
+  headers: HeaderSource;
+  body?: string | Uint8Array | ArrayBuffer | null;
+  isBase64Encoded?: boolean;
+}
+
 /** A `Request`, Node's request, or the headers and the unparsed body. */
-export type Delivery = Request | NodeRequest | { headers: HeaderSource; body: string | Uint8Array | ArrayBuffer };
+export type Delivery = Request | NodeRequest | RawDelivery;
 
 export function headerOf({ headers }: Delivery, name: string): string | null {
   if (typeof headers.get === "function") return headers.get(name);
@@ -60,7 +68,8 @@ async function readStream(stream: ReadableStream): Promise<Bytes> {
 
 export async function bodyOf(delivery: Delivery): Promise<Bytes> {
   const { body, rawBody, readableDidRead } = delivery as NodeRequest;
-  const given = bytesOf(rawBody) ?? bytesOf(body);
+  const isBase64 = (delivery as RawDelivery).isBase64Encoded === true && typeof body === "string";
+  const given = bytesOf(rawBody) ?? (isBase64 ? fromBase64(body) : undefined) ?? bytesOf(body);
   if (given) return given;
   if (body === null) return new Uint8Array();
   if (typeof (body as ReadableStream | undefined)?.getReader === "function") return readStream(body as ReadableStream);

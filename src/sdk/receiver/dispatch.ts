@@ -1,13 +1,14 @@
 /** Calls a receiver's function for an event, and makes sure that only a verdict lets an operation through. */
-import type { Demands, Denial } from "../../model/calls/calls.ts";
+import type { Denial } from "../../model/calls/calls.ts";
 import { BUILT_INS } from "../../model/events/catalog.ts";
 import { BLOCKING_PREFIX } from "../../model/events/declaration.ts";
-import type { UserMutations } from "../../model/events/mutations.ts";
 import { isJsonObject } from "../../model/json/json.ts";
+import type { Bytes } from "../../model/values/bytes.ts";
 import type { IsBlocking, TypeName } from "../events.ts";
-import { allow, type BeforeEvent, deny, mutate } from "./answers.ts";
+import { allowAsGiven, type BeforeEvent, deny, misconfigured } from "./answers.ts";
 import { type Delivery, headerOf } from "./delivery.ts";
 import { type EventOf, parseObject, type WebhookEvent } from "./event.ts";
+import { isResponse, responseBody, withBody } from "./responses.ts";
 
 /** The format `skygear-next` takes these for a wrong URL or secret, whatever the body says. */
 const NEVER_DENY = [401, 404, 405];
@@ -26,28 +27,17 @@ function isBlocking({ type, format }: WebhookEvent, delivery: Delivery): boolean
   return BUILT_INS.get(type)?.blocking ?? (type.startsWith(BLOCKING_PREFIX) || undefined);
 }
 
-/** Not `instanceof`: some Node frameworks put a class of their own in place of the global one. */
-function isResponse(value: unknown): value is Response {
-  return typeof (value as Response | undefined)?.clone === "function" && "status" in (value as Response);
-}
-
 /** Whether the service will read it as what its author meant: a verdict, or a failure of the handler. */
-async function standsAlone(response: Response, { format }: WebhookEvent): Promise<boolean> {
+function standsAlone(response: Response, bytes: Bytes | undefined, { format }: WebhookEvent): boolean {
   const { ok, status } = response;
-  if ("toJSON" in response || status === 429 || status >= 500) return true;
-  const text = await response.clone().text();
+  if (status === 429 || status >= 500) return true;
+  if (!bytes) return false;
+  if ("toJSON" in response) return true;
+  const text = new TextDecoder().decode(bytes);
   const body = parseObject(text);
   if (format !== "skygear-next") return typeof body?.is_allowed === "boolean";
   if (ok) return text.trim() === "" || body !== undefined;
   return !NEVER_DENY.includes(status) && Boolean(body?.message ?? body?.error);
-}
-
-/** The answer's body, which a function in JavaScript may give in place of the helpers' `Response`. */
-type Verdict = { is_allowed: boolean; mutations?: UserMutations } & Partial<Denial> & Demands;
-
-function answerWith(event: BeforeEvent, verdict: Verdict): Response {
-  if (!verdict.is_allowed) return deny(event, verdict, verdict.data);
-  return verdict.mutations ? mutate(event, verdict.mutations) : allow(event, verdict);
 }
 
 /** A denial that is thrown is still a denial. Any other error is the caller's to answer. */
@@ -60,25 +50,32 @@ async function resultOf(act: () => unknown): Promise<unknown> {
   }
 }
 
+function whyNoVerdict(type: string, hasFunction: boolean, isUnreadable: boolean): string {
+  if (!hasFunction) return `The receiver has no function for ${type}. Add one, or take the type out of its events.`;
+  const subject = `The receiver's function for ${type}`;
+  if (isUnreadable) return `${subject} gave a Response whose body was already read, or failed. Return a new one.`;
+  return `${subject} gave no verdict. A blocking type needs allow(), mutate() or deny().`;
+}
+
 export async function dispatch(on: object, event: WebhookEvent, delivery: Delivery): Promise<Response> {
   const act = (on as Record<string, (event: WebhookEvent) => unknown>)[event.type];
   // An app may name a type `constructor` or `valueOf`.
   const hasFunction = act !== undefined && act !== Reflect.get(Object.prototype, event.type);
   const result = hasFunction ? await resultOf(() => act.call(on, event)) : undefined;
   const blocking = isBlocking(event, delivery);
+  const body = isResponse(result) ? await responseBody(result) : undefined;
   if (isResponse(result)) {
     const asksForRetry = blocking === undefined && !result.ok && result.status !== 403;
-    if (blocking === false || asksForRetry || (await standsAlone(result, event))) return result;
+    if (blocking === false || asksForRetry || standsAlone(result, body, event)) return withBody(result, body);
   }
   if (blocking === false) return new Response(null, { status: 204 });
-  if (isJsonObject(result) && typeof result.is_allowed === "boolean") {
-    return answerWith(event as BeforeEvent, result as unknown as Verdict);
+  // A function in JavaScript may give the answer's body in place of the helpers' `Response`.
+  if (isJsonObject(result) && result.is_allowed === true) return allowAsGiven(event, result);
+  if (isJsonObject(result) && result.is_allowed === false) {
+    return deny(event as BeforeEvent, result as Partial<Denial>, result.data);
   }
   // For a type that turns out not to block, this 200 is an acknowledgement like any other.
-  const reason = hasFunction
-    ? `The receiver's function for ${event.type} gave no verdict. A blocking type needs allow(), mutate() or deny().`
-    : `The receiver has no function for ${event.type}.`;
-  const denial = deny(event as BeforeEvent, reason);
+  const denial = misconfigured(event, whyNoVerdict(event.type, hasFunction, isResponse(result) && !body));
   // A 403 stays one, so that it denies a blocking type and acknowledges no other.
   const keepsStatus = blocking === undefined && isResponse(result) && result.status === 403;
   return keepsStatus ? new Response(denial.body, { status: 403, headers: denial.headers }) : denial;

@@ -64,6 +64,17 @@ function equalInConstantTime(expected: string, given: string): boolean {
   return difference === 0;
 }
 
+/** Every event is a JSON object, so a body that is none was changed on its way, whatever the secret is. */
+function mismatchAdvice(body: Uint8Array): string {
+  const start = new TextDecoder().decode(body.subarray(0, 20));
+  if (start === "") return "The body is empty. Verify before other code reads it, and check any proxy in front.";
+  if (start.startsWith("eyJ")) return "The body is in base64. Decode it, or pass Lambda's isBase64Encoded with it.";
+  if (start.startsWith("[object ") || start.startsWith('"{')) {
+    return "The body was parsed or encoded again. Pass the text or bytes as they arrived.";
+  }
+  return "Check the secret, and that the body is unchanged.";
+}
+
 /**
  * Checks that a request is a genuine, recent delivery in any format, and gives its event. It reads the body.
  * Throws a `VerificationError` if it is not, and a `TypeError` if the secret or an option is unusable.
@@ -86,7 +97,7 @@ export async function verify<Custom = NoCustomEvents, Id = string>(
   const body = await bodyOf(delivery);
   const expected = await Promise.all(allKeys.map((keys) => claim.sign(keys, body)));
   if (!expected.some((ours) => claim.signatures.some((theirs) => equalInConstantTime(ours, theirs)))) {
-    const message = "The signature does not match. Check the secret, and that the body is unchanged.";
+    const message = `The signature does not match. ${mismatchAdvice(body)}`;
     throw new VerificationError(message, { privateHint: problem && `The secret ${problem}.` });
   }
   return readEvent<Custom, Id>(body, claim.id);
