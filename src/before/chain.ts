@@ -13,7 +13,7 @@ import type { BeforeResult, Denial } from "../model/calls/calls.ts";
 import { withoutAnswerText } from "../model/calls/causes.ts";
 import { Consent } from "../model/calls/consent.ts";
 import { misconfigurationCause } from "../model/calls/misconfiguration.ts";
-import type { Failure } from "../model/errors.ts";
+import { type Failure, ServiceError } from "../model/errors.ts";
 import { newEventId } from "../model/events/event-id.ts";
 import { matchesFilter } from "../model/events/filter.ts";
 import { mutatedPaths } from "../model/events/mutations.ts";
@@ -27,6 +27,13 @@ import { ask, type Miss, type Question } from "./ask.ts";
 import { fetchPlan } from "./plan.ts";
 import { denied, missed } from "./refusals.ts";
 import { reportBefore } from "./report.ts";
+
+/** An unexpected error may have cost us a denial, so it is marked: the client must not take it for an outage. */
+function ownFailure(error: unknown, app: string): Failure {
+  const failure = toFailure(error, app);
+  if (error instanceof ServiceError) return failure;
+  return { ...failure, error: { ...failure.error, info: { handlers_asked: true } } };
+}
 
 /** Asks the handlers of one BEFORE event in order, and keeps what they have said so far. */
 class Chain {
@@ -54,8 +61,12 @@ class Chain {
     const { handlers, stopOnDeny, eventType } = this.#plan;
     let failure: Failure | undefined;
     for (const handler of handlers) {
-      if (!this.#passesFilter(handler)) continue;
-      failure = await this.#consult(handler, deadline);
+      try {
+        if (!this.#passesFilter(handler)) continue;
+        failure = await this.#consult(handler, deadline);
+      } catch (error) {
+        failure = ownFailure(error, this.#question.app);
+      }
       if (failure || (this.denials.length > 0 && (stopOnDeny || eventType.stopsOnDeny))) break;
     }
     if (this.denials.length > 0) return denied(this.denials, this.#plan);
@@ -79,7 +90,7 @@ class Chain {
       this.steps.push({ handler: handler.id, outcome, ...blank, ...details });
       return duration_ms;
     };
-    const answered = await ask(this.#env, handler, this.#question, deadline).catch((error) => toFailure(error, app));
+    const answered = await ask(this.#env, handler, this.#question, deadline).catch((error) => ownFailure(error, app));
     if ("error" in answered) {
       // Our own fault: it explains the decision, but says nothing of the handler's health.
       step("failed", { error: answered.error.message });

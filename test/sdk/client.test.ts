@@ -1,6 +1,6 @@
 import { exports } from "cloudflare:workers";
 import { Hono } from "hono";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { createClient, WebhookError } from "../../src/sdk/client.ts";
 import { bound, disconnect, overHttp, rejection, serviceFetch, watchedBinding } from "../support/clients.ts";
 import { logged } from "../support/logs.ts";
@@ -436,6 +436,14 @@ describe('with onUnavailable: "allow"', () => {
     const hooks = throwing(error);
     expect(await rejection(hooks.before(signUp))).toMatchObject({ status: 503, unconfirmed: true, cause: error });
     expect(logged("before_call_skipped", hooks.app)).toEqual([]);
+  });
+
+  test("so does a fault of the service once it asks the handlers", async () => {
+    const { app } = await setUp([deny("no")]);
+    const broken = vi.spyOn(crypto.subtle, "sign").mockRejectedValue(new RangeError("unexpected"));
+    onTestFinished(() => broken.mockRestore());
+    const error = await rejection(lenient({ app: app.id, binding: exports.Webhooks }).before(signUp));
+    expect(error).toMatchObject({ status: 503, error: { info: { handlers_asked: true } } });
   });
 
   test("so do a missing app, a payload that cannot be sent, and a binding without the method", async () => {
