@@ -1,4 +1,5 @@
 import { ServiceError } from "../model/errors.ts";
+import { oneLine } from "./terminal.ts";
 
 /** Something the user can mend. Its message names the cause and the next step, and quotes no secret. */
 export class CommandError extends Error {}
@@ -8,7 +9,7 @@ export function inFile<T>(file: string, check: () => T): T {
   try {
     return check();
   } catch (error) {
-    throw error instanceof ServiceError ? new CommandError(`In ${file}, ${error.message}`) : error;
+    throw error instanceof ServiceError ? new CommandError(`In ${file}, ${oneLine(error.message)}`) : error;
   }
 }
 

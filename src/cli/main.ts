@@ -5,11 +5,12 @@ import { Command, InvalidArgumentError, Option } from "commander";
 import { REGIONS } from "../platform/location.ts";
 import { CommandError, describeFailure } from "./errors.ts";
 import { OWN_MANIFEST } from "./package-info.ts";
+import { printable, printToStderr } from "./terminal.ts";
 
 const SERVICE_HELP = "The service's address and token come from AUTHHOOKS_URL and AUTHHOOKS_TOKEN.";
 
 function seconds(text: string): number {
-  if (/^\d{1,5}(\.\d+)?$/.test(text)) return Number(text);
+  if (/^\d{1,8}(\.\d+)?$/.test(text)) return Number(text);
   throw new InvalidArgumentError("It must be a number of seconds.");
 }
 
@@ -26,7 +27,9 @@ const program = new Command("authhooks")
   .version(OWN_MANIFEST.version)
   .showHelpAfterError("Add --help for the options and an example.")
   // A mistyped option is quoted whole, and its value may be a secret.
-  .configureOutput({ outputError: (text, write) => write(text.replace(/(unknown option '[^=']*)=.*'/, "$1'")) })
+  .configureOutput({
+    outputError: (text, write) => write(printable(text.replace(/(unknown option '[^=']*)=.*'/, "$1'"))),
+  })
   .addHelpText("after", () => `\n${SERVICE_HELP}\n\nExamples:\n  ${allExamples.join("\n  ")}`);
 
 addCommand(program, "init [folder]", "write a project that hosts the service; overwrites nothing", [
@@ -67,7 +70,7 @@ addCommand(
   "trigger <type>",
   "send a handler a signed sample event, and judge its answer as the service would",
   ['authhooks trigger before_user_create --url http://localhost:3000/hook --secret "$WEBHOOK_SECRET"'],
-  "Needs no service. Exits with 0 for a valid answer, a denial included, and otherwise with 1.",
+  "Needs no service. Exits with 0 for a valid answer, a denial included, and with 1 for any other or a misconfigured receiver.",
 )
   .requiredOption("--url <url>", "the handler's address")
   .addOption(
@@ -93,11 +96,12 @@ addCommand(
   "push <app> <file>",
   "show how a file differs from an app's configuration, then store it",
   ["authhooks config push shop shop.json --dry-run"],
-  `\${NAME} in a secret, a header value or a URL comes from the environment. The file may have comments.\n${SERVICE_HELP}`,
+  `\${NAME} in any text of the file comes from the environment. The file may have comments.\n${SERVICE_HELP}`,
 )
-  .option("--dry-run", "only show the differences")
+  .option("--dry-run", "show the differences and let the service judge them, but store nothing")
   .option("--keep-unset", "where a variable is unset, leave the value that the service has stored")
-  .option("--force", "cancel the open deliveries of a handler that is removed or unsubscribed")
+  .option("--grace <seconds>", "rotate each secret that changes: the old one also signs for this long", seconds)
+  .option("--force", "cancel the deliveries that the change would strand, and accept a secret that was rotated away")
   .action(async (app, file, options) => (await import("./config/push.ts")).push(app, file, options));
 
 config.addHelpText("after", `\nExamples:\n  ${allExamples.slice(-2).join("\n  ")}`);
@@ -111,6 +115,6 @@ try {
   if (!URL.parse) throw new CommandError(`This is Node ${process.versions.node}. Install 20.18, 22.1 or a later one.`);
   await program.parseAsync();
 } catch (error) {
-  console.error(`error: ${describeFailure(error)}`);
+  printToStderr(`error: ${describeFailure(error)}`);
   process.exitCode = 1;
 }

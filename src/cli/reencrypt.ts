@@ -5,6 +5,7 @@ import type { Env } from "../platform/env.ts";
 import { openVault } from "../platform/vault.ts";
 import { CommandError } from "./errors.ts";
 import { isRefusal, Refusal, ServiceApi } from "./service-api.ts";
+import { print } from "./terminal.ts";
 
 const REPORT_EVERY_MS = 2000;
 const LONGEST_PAUSE_MS = 10_000;
@@ -70,7 +71,7 @@ async function provenStep(change: Change, app: string): Promise<Reencryption> {
     if (typeof step !== "string") return step;
     const leftMs = deadline - Date.now();
     if (leftMs <= 0) throw new CommandError(`${app} is not finished after a wait of ${change.waitSeconds} s: ${step}`);
-    console.log(`${app}: waiting up to ${Math.ceil(leftMs / 1000)} s more: ${step}`);
+    print(`${app}: waiting up to ${Math.ceil(leftMs / 1000)} s more: ${step}`);
     await sleep(Math.min(pauseMs, leftMs));
   }
 }
@@ -84,12 +85,10 @@ async function reencryptApp(change: Change, app: string): Promise<number> {
     total.unreadable += step.unreadable;
     if (step.done) break;
     if (Date.now() - reportedAt < REPORT_EVERY_MS) continue;
-    console.log(`${app}: ${total.reencrypted} so far…`);
+    print(`${app}: ${total.reencrypted} so far…`);
     reportedAt = Date.now();
   }
-  console.log(
-    `${app}: ${total.reencrypted} re-encrypted${total.unreadable > 0 ? `, ${total.unreadable} unreadable` : ""}`,
-  );
+  print(`${app}: ${total.reencrypted} re-encrypted${total.unreadable > 0 ? `, ${total.unreadable} unreadable` : ""}`);
   return total.unreadable;
 }
 
@@ -97,13 +96,13 @@ export async function reencrypt(address: string | undefined, { wait }: { wait: n
   const { ADMIN_TOKEN, AUTHHOOKS_TOKEN } = process.env;
   const api = new ServiceApi(address, address ? ADMIN_TOKEN || AUTHHOOKS_TOKEN : AUTHHOOKS_TOKEN || ADMIN_TOKEN);
   const change = { api, keyId: await newKeyId(api), waitSeconds: wait };
-  console.log(`Moving every app at ${api.origin} to the new key.`);
+  print(`Moving every app at ${api.shownAddress} to the new key.`);
   let unreadable = 0;
   try {
     for await (const app of appIds(api)) {
       unreadable += await reencryptApp(change, app).catch((error: unknown) => {
         if (!isRefusal(error, "AppNotFound")) throw error;
-        console.log(`${app}: deleted meanwhile`);
+        print(`${app}: deleted meanwhile`);
         return 0;
       });
     }
@@ -115,5 +114,5 @@ export async function reencrypt(address: string | undefined, { wait }: { wait: n
       `${unreadable} stored secrets open with neither key. Is ENCRYPTION_KEY_PREVIOUS the old key?`,
     );
   }
-  console.log("Done. Delete ENCRYPTION_KEY_PREVIOUS once the new key is 3 days old.");
+  print("Done. Delete ENCRYPTION_KEY_PREVIOUS once the new key is 3 days old.");
 }

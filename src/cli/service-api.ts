@@ -1,7 +1,10 @@
 /** The admin API of a running service. */
 import type { ErrorBody } from "../model/errors.ts";
 import { isJsonObject, parsePlainJson, stringifyJson } from "../model/json/json.ts";
+import { maskUrl } from "../model/values/url-secrets.ts";
 import { CommandError, describeFailure } from "./errors.ts";
+import { serviceAddress } from "./service-address.ts";
+import { oneLine } from "./terminal.ts";
 
 const TIMEOUT_MS = 60_000;
 
@@ -9,8 +12,7 @@ const ADVICE: Record<string, string> = {
   InvalidToken: "Set AUTHHOOKS_TOKEN to this service's ADMIN_TOKEN, or to a key of the app.",
   AccessDenied: "Set AUTHHOOKS_TOKEN to a token that may do this.",
   AppNotFound: "Check the app's id and AUTHHOOKS_URL.",
-  RouteNotFound: "The service may be older than this command: deploy it first.",
-  OpenDeliveries: "With this command, that is --force.",
+  RouteNotFound: "Check the path in AUTHHOOKS_URL. Or the service may be older than this command: deploy it first.",
   VersionMismatch: "Nothing was changed. Run the command again to see the new differences.",
 };
 
@@ -18,11 +20,16 @@ const ADVICE: Record<string, string> = {
 export class Refusal extends CommandError {
   readonly status: number;
   readonly reason: string;
+  /** The part of the request that was refused, if the service names one. */
+  readonly field: unknown;
 
-  constructor(status: number, { reason = "", message }: ErrorBody) {
-    super(`The service answered ${status} ${reason}: ${message}${ADVICE[reason] ? `\n${ADVICE[reason]}` : ""}`);
+  constructor(status: number, { reason = "", message, info }: ErrorBody) {
+    const said = oneLine(`The service answered ${status} ${reason}: ${message}`);
+    const advice = said.includes("?force=true") ? "With this command, that is --force." : ADVICE[reason];
+    super(typeof advice === "string" ? `${said}\n${advice}` : said);
     this.status = status;
     this.reason = reason;
+    this.field = info?.field;
   }
 }
 
@@ -39,16 +46,14 @@ function parseAnswer(text: string): unknown {
 }
 
 export class ServiceApi {
-  readonly origin: string;
+  /** Without what may be a credential in its path. */
+  readonly shownAddress: string;
+  readonly #address: string;
   readonly #token: string;
 
   constructor(address = process.env.AUTHHOOKS_URL, token = process.env.AUTHHOOKS_TOKEN) {
-    const example = "such as https://authhooks.example.workers.dev";
-    if (!address?.trim()) throw new CommandError(`Set AUTHHOOKS_URL to the service's address, ${example}.`);
-    if (!/^\s*https?:\/\//i.test(address) || !URL.canParse(address)) {
-      throw new CommandError(`The service's address (AUTHHOOKS_URL) must be a full URL, ${example}.`);
-    }
-    this.origin = new URL(address).origin;
+    this.#address = serviceAddress(address);
+    this.shownAddress = maskUrl(this.#address);
     this.#token = token?.trim().replace(/^Bearer +/i, "") ?? "";
     if (!this.#token) throw new CommandError("Set AUTHHOOKS_TOKEN to the service's ADMIN_TOKEN, or to an app's key.");
     // Left to `fetch`, this would be an error that quotes the token.
@@ -70,14 +75,14 @@ export class ServiceApi {
     const what =
       status >= 300 && status < 400 ? "a redirect, which is not followed" : "something else than the API's JSON";
     throw new CommandError(
-      `${this.origin} answered ${method} ${path} with status ${status} and ${what}. ` +
+      `${this.shownAddress} answered ${method} ${path} with status ${status} and ${what}. ` +
         "Check AUTHHOOKS_URL, and that no proxy or sign-in page stands in front of /v1.",
     );
   }
 
   async #send(path: string, init: RequestInit): Promise<{ status: number; text: string }> {
     try {
-      const response = await fetch(this.origin + path, {
+      const response = await fetch(this.#address + path, {
         ...init,
         redirect: "manual",
         signal: AbortSignal.timeout(TIMEOUT_MS),
@@ -86,7 +91,7 @@ export class ServiceApi {
     } catch (error) {
       const cause = describeFailure((error as Error).cause ?? error);
       throw new CommandError(
-        `No answer from ${this.origin}: ${cause}. Check AUTHHOOKS_URL, and that the service is up.`,
+        `No answer from ${this.shownAddress}: ${cause}. Check AUTHHOOKS_URL, and that the service is up.`,
       );
     }
   }

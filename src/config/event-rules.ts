@@ -41,7 +41,9 @@ function problemsByField(
 
 /** A bare name breaks no rule: it says nothing that could clash. */
 export function declarationProblems({ event_types }: Declaring): Problem[] {
-  const byName = Map.groupBy(event_types, nameOf);
+  // Not `Map.groupBy`: the command line runs this on Node 20.
+  const byName = new Map<string, (typeof event_types)[number][]>();
+  for (const entry of event_types) byName.set(nameOf(entry), [...(byName.get(nameOf(entry)) ?? []), entry]);
   return event_types.flatMap((entry, index) =>
     Object.entries(typeof entry === "string" ? {} : problemsByField(entry, byName)).flatMap(([field, message]) =>
       message ? [{ path: `event_types[${index}].${field}`, message }] : [],

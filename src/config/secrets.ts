@@ -8,6 +8,7 @@ import { generateSecret, toStandardSecret } from "../wire/signing.ts";
 import type { Handler } from "./app-config.ts";
 import { isRetired, nextRetired } from "./retired-secrets.ts";
 import type { HandlerInput, Rotation } from "./schema.ts";
+import { isVariableLike } from "./variable-like.ts";
 
 export interface SecretView {
   secret: string;
@@ -55,6 +56,8 @@ function secretWarnings(id: string, given: string | null | undefined, secret: st
   const warnings = {
     [`${subject} is bare base64. If the receiver has it as whsec_…, add that prefix, or no signature will match.`]:
       isBareBase64(secret),
+    [`${subject} looks like a variable that was never filled in, so anyone could guess it. Give the variable's value.`]:
+      isVariableLike(secret),
     [`${subject} was saved without the white space around it. The receiver must use it that way too.`]:
       given !== secret && !secret.startsWith("whsec_"),
     [`${subject} is kept as it is, but stock verifiers cannot use it in this form. Give them its standard_secret.`]:

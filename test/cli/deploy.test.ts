@@ -1,5 +1,5 @@
 /** `deploy` with the real wrangler, against a stand-in for Cloudflare's API on loopback. */
-import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { Cloudflare } from "./support/cloudflare.ts";
@@ -50,6 +50,7 @@ test("a first deploy that fails part-way keeps its secrets, the next makes every
     expect.arrayContaining(["APPS", "LOCATION_HINT"]),
   );
   expect(staging.crons).toEqual(crons);
+  for (const worker of [uploads[0], staging.uploads[0]]) expect(worker.observability.redact_query_string).toBe(true);
   expect(consumersOf(cloudflare)).toEqual({
     "authhooks-deliveries": ["authhooks"],
     "authhooks-staging-deliveries": ["authhooks-staging"],
@@ -65,7 +66,7 @@ test("an upgrade from four queues keeps the secrets and the old consumers, and d
   const current = readFileSync(file, "utf8");
   const fourQueues = readFileSync("test/cli/support/four-queues.toml", "utf8");
   writeFileSync(file, fourQueues);
-  await succeeds(["deploy"], options);
+  expect((await succeeds(["deploy"], options)).stderr).toContain("set redact_query_string to true");
   const worker = cloudflare.workers.authhooks;
   const consumers = consumersOf(cloudflare);
   expect(Object.values(consumers)).toEqual(Array(4).fill(["authhooks"]));
@@ -87,12 +88,37 @@ test("an upgrade from four queues keeps the secrets and the old consumers, and d
   expect(existsSync(join(cwd, ".secrets.authhooks.json"))).toBe(false);
 });
 
+test("in CI no secret is generated: it is asked for, and then kept", async () => {
+  const { cloudflare, cwd } = await setUp();
+  const inCi = (more) => ({ cwd, env: { ...cloudflare.env, ...more } });
+  expect(await fails(["deploy"], inCi({ CI: "true" }))).toContain("has no ADMIN_TOKEN and no ENCRYPTION_KEY");
+  const builds = { WRANGLER_CI_OVERRIDE_NAME: "authhooks", WRANGLER_OUTPUT_FILE_PATH: join(cwd, "record") };
+  const secrets = { ADMIN_TOKEN: "token", ENCRYPTION_KEY: btoa("k".repeat(32)) };
+  expect(await fails(["deploy"], inCi({ ...builds, ADMIN_TOKEN: "token" }))).toContain("has no ENCRYPTION_KEY.");
+  expect(cloudflare.requests.filter((route) => !route.startsWith("GET"))).toEqual([]);
+
+  await succeeds(["deploy"], inCi({ ...builds, ...secrets }));
+  await succeeds(["deploy"], inCi(builds));
+  expect(cloudflare.workers.authhooks).toMatchObject({ secrets, uploads: { length: 2 } });
+  expect(readFileSync(join(cwd, "record"), "utf8")).toContain('"type":"deploy"');
+  expect(readdirSync(cwd).filter((name) => name.startsWith(".secrets."))).toEqual([]);
+});
+
+test("a wrangler that ends well without deploying, as after a no to its question, is no deploy", async () => {
+  const { cwd, options } = await setUp();
+  const folder = join(cwd, "node_modules/wrangler");
+  mkdirSync(join(folder, "bin"), { recursive: true });
+  writeFileSync(join(folder, "package.json"), '{"version": "99.0.0"}');
+  writeFileSync(join(folder, "bin/wrangler.js"), 'console.log("[]");');
+  expect(await fails(["deploy"], options)).toContain("ended without deploying");
+});
+
 test("a dry run builds with no account, and asks nothing", async () => {
   const { cloudflare, cwd } = await setUp();
   const env = { CLOUDFLARE_API_BASE_URL: cloudflare.env.CLOUDFLARE_API_BASE_URL };
   const { output } = await succeeds(["deploy", "--dry-run", "--env", "staging"], { cwd, env });
   expect(output).toMatch(/LOCATION_HINT is not set.*Total Upload.*authhooks-staging-deliveries/s);
-  expect(output).not.toContain("WARNING");
+  expect(output).not.toMatch(/warning/i);
   expect(cloudflare.requests).toEqual([]);
   expect(readdirSync(cwd).filter((name) => name.startsWith(".secrets."))).toEqual([]);
 });
@@ -159,6 +185,7 @@ describe("refused before wrangler is run", () => {
     ],
     ["a wrong region", replacing('# LOCATION_HINT = "weur"', 'LOCATION_HINT = "eu"'), [], '"eu", which is no region'],
     ["another Worker's folder", () => 'name = "shop"', [], "Is this the service's folder?"],
+    ["a no-break space", replacing("name = ", "name\u00a0= "), [], "line 1, column 5: there is a no-break space"],
     ["broken TOML", (text) => `name = \n${text}`, [], "wrangler.toml, line 1"],
   ])("%s", async (_, edit, args, message) => {
     const { cloudflare, options } = await setUp(edit);
@@ -171,6 +198,34 @@ describe("refused before wrangler is run", () => {
     expect(await fails(["deploy"], { cwd, env: { ...cloudflare.env, CLOUDFLARE_ENV: "qa" } })).toContain("no [env.qa]");
     writeFileSync(join(cwd, ".env"), "CLOUDFLARE_ENV=test\r\n");
     expect(await fails(["deploy"], options)).toContain("no [env.test]");
+  });
+
+  test.each([
+    ["a line of spaces", { ".env": "A=1\n   \nCLOUDFLARE_ENV=qa\n" }],
+    ["an indented comment", { ".env": "A=1\n  # which one\nexport CLOUDFLARE_ENV='qa' # this\n" }],
+    ["a BOM and a colon", { ".env": "\ufeffCLOUDFLARE_ENV: qa\r" }],
+    ["another variable", { ".env": "STAGE=qa\nCLOUDFLARE_ENV=live", ".env.local": "CLOUDFLARE_ENV=$STAGE" }],
+  ])("CLOUDFLARE_ENV is found as wrangler finds it, with %s", async (_, files) => {
+    const { cwd, options } = await setUp();
+    for (const [name, text] of Object.entries(files)) writeFileSync(join(cwd, name), text);
+    expect(await fails(["deploy"], options)).toContain("no [env.qa]");
+  });
+
+  test("a .env that wrangler would skip for its encoding, though a folder of that name does no harm", async () => {
+    const { cwd, options } = await setUp();
+    mkdirSync(join(cwd, ".env"));
+    writeFileSync(join(cwd, ".env.local"), Buffer.from("\ufeffCLOUDFLARE_ENV=staging", "utf16le"));
+    expect(await fails(["deploy"], options)).toContain(".env.local is not UTF-8");
+  });
+
+  test("another Worker's name in WRANGLER_CI_OVERRIDE_NAME, in the shell or in a file", async () => {
+    const { cloudflare, cwd, options } = await setUp();
+    const overridden = (name) => ({ cwd, env: { ...cloudflare.env, WRANGLER_CI_OVERRIDE_NAME: name } });
+    expect(await fails(["deploy"], overridden("live"))).toMatch(/Worker "live".*top level is the Worker "authhooks"/);
+    expect(await fails(["deploy", ...staging], overridden("authhooks"))).toContain('"authhooks-staging"');
+    writeFileSync(join(cwd, ".env.staging"), "WRANGLER_CI_OVERRIDE_NAME=live");
+    expect(await fails(["deploy", "--dry-run", ...staging], options)).toContain('Worker "live"');
+    expect(cloudflare.requests).toEqual([]);
   });
 
   test("wrangler.jsonc is read first, as wrangler does", async () => {

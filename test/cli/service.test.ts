@@ -1,10 +1,10 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: `${NAME}` is the syntax of configuration files.
 /** `dev`, and the commands that talk to the service that it runs. */
-import { readFileSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { eventually } from "../support/wait.ts";
-import { editFile, fails, newFolder, newProject, serve, start, succeeds } from "./support/command.ts";
+import { authhooks, editFile, fails, newFolder, newProject, serve, start, succeeds } from "./support/command.ts";
 
 const SECRET = `whsec_${btoa("0123456789abcdef0123456789abcdef")}`;
 const CREDENTIALS = { SHOP_CRM_SECRET: SECRET, SHOP_CRM_X_API_KEY: "header-value", SHOP_CRM_URL_TOKEN: "url-value" };
@@ -56,7 +56,7 @@ async function proxy(intercept) {
     const headers = [...request.headers].filter(([name]) => ["authorization", "if-match"].includes(name));
     const body = method === "GET" ? undefined : await request.text();
     const answer =
-      (await intercept(method, body)) ??
+      (await intercept(method, body, new URL(url))) ??
       (await fetch(url.replace("http://127.0.0.1", env.AUTHHOOKS_URL), { method, headers, body }));
     return new Response(await answer.text(), { status: answer.status });
   });
@@ -133,8 +133,8 @@ describe("config", () => {
     const reader = withEnv({ AUTHHOOKS_TOKEN: (await api("POST", "shop/keys", { scopes: ["read"] })).key });
     const { stdout } = await succeeds(["config", "pull", "shop"], reader);
     expect(stdout).toBe((await succeeds(["config", "pull", "shop"], { env })).stdout);
-    expect((await succeeds(pushing("shop", stdout, "--keep-unset", "--dry-run"), reader)).stdout).toContain(
-      "no differences",
+    expect((await succeeds(pushing("shop", stdout, "--keep-unset", "--dry-run"), reader)).output).toMatch(
+      /no differences.*did not judge this push, because that needs a key with the scope manage/s,
     );
     expect(await fails(pushing("shop", stdout, "--keep-unset"), reader)).toContain("403 AccessDenied");
   });
@@ -180,7 +180,10 @@ describe("config", () => {
   test("open deliveries are cancelled only with --force, and the app's database stays", async () => {
     await api("PUT", "busy", { handlers: [{ ...PLAIN, enabled: false }], database: "DB_2" });
     await api("POST", "busy/events", { events: [{ type: "user_sync", payload: { user: { id: "kim" } } }] });
-    expect(await fails(pushing("busy", {}), { env })).toMatch(/409 OpenDeliveries.*--force/s);
+    for (const options of [[], ["--dry-run"]]) {
+      expect(await fails(pushing("busy", {}, ...options), { env })).toMatch(/409 OpenDeliveries.*--force/s);
+    }
+    expect((await succeeds(pushing("busy", {}, "--force", "--dry-run"), { env })).stdout).toContain("would accept");
     expect((await succeeds(pushing("busy", {}, "--force"), { env })).stdout).toContain("- handlers.plain");
     expect(await api("GET", "busy")).toMatchObject({ handlers: [], database: "DB_2" });
   });
@@ -195,6 +198,116 @@ describe("config", () => {
     ]);
     expect((await succeeds(pushing("1st", stdout, "--keep-unset"), { env })).stdout).toContain("Nothing changed");
   });
+
+  test("variables are filled in everywhere, and a pull keeps a plain ${ plain", async () => {
+    const filter = { "payload.user.${FIELD}": { $in: ["${STAFF}", "$${plain}", "$OTHER"] } };
+    const handler = { ...PLAIN, id: "${ID}", events: ["${TYPE}"], filter, headers: { "X-${ID}": "Bearer $TOKEN" } };
+    const values = { FIELD: "id", STAFF: "kim", ID: "staff", TYPE: "user_sync", DATABASE: "DB_2" };
+    const { stderr } = await succeeds(
+      pushing("filled", { handlers: [handler], database: "${DATABASE}" }),
+      withEnv(values),
+    );
+    expect(stderr.match(/(?<=Text in )\S+/g)).toEqual([
+      "handlers[0].headers.X-${ID}",
+      "handlers[0].filter.payload.user.${FIELD}.$in[2]",
+    ]);
+    const filled = { "payload.user.id": { $in: ["kim", "${plain}", "$OTHER"] } };
+    expect(await api("GET", "filled")).toMatchObject({
+      handlers: [{ id: "staff", events: ["user_sync"], filter: filled, headers: { "X-staff": null } }],
+      database: "DB_2",
+    });
+    const { stdout } = await succeeds(["config", "pull", "filled"], { env });
+    expect((await succeeds(pushing("filled", stdout, "--keep-unset"), { env })).stdout).toContain("Nothing changed");
+  });
+
+  test("the service's warnings are printed, in a dry run too, and no generated secret in CI", async () => {
+    const document = { handlers: [PLAIN, { ...CRM, secret: " padded " }] };
+    const inCi = withEnv({ ...CREDENTIALS, CI: "true" });
+    const warning = /^Warning: The secret of "crm" was saved without the white space/m;
+    expect((await succeeds(pushing("warned", document, "--dry-run"), inCi)).stderr).toMatch(warning);
+    expect((await api("GET", "warned")).error.reason).toBe("AppNotFound");
+    const { output } = await succeeds(pushing("warned", document), inCi);
+    expect(output).toMatch(warning);
+    expect(output).toContain("secret of plain: not printed in CI");
+    expect(output).not.toContain((await api("GET", "warned/handlers/plain/secret")).secret);
+  });
+
+  test("a dry run on an older service writes nothing, and says what it could not check", async () => {
+    const methods = [];
+    const older = await proxy((method, _, { pathname }) => {
+      methods.push(method);
+      const error = { reason: "RouteNotFound", message: "" };
+      return pathname.endsWith("/preview") ? Response.json({ error }, { status: 404 }) : undefined;
+    });
+    expect((await succeeds(pushing("shop", {}, "--dry-run"), withEnv(older))).stderr).toContain("it is older");
+    expect(methods).toEqual(["GET", "POST"]);
+  });
+
+  test("a push cannot undo a rotation unless forced, and with --grace it is one", async () => {
+    const push = (secret, ...options) => [
+      pushing("rotated", { handlers: [{ ...PLAIN, secret: "${SECRET}" }] }, ...options),
+      withEnv({ SECRET: secret }),
+    ];
+    const inUse = () => api("GET", "rotated/handlers/plain/secret");
+    await succeeds(...push("first"));
+    const { secret } = await api("POST", "rotated/handlers/plain/rotate-secret", { grace_seconds: 0 });
+    for (const options of [[], ["--dry-run"]]) {
+      expect(await fails(...push("first", ...options))).toMatch(/rotated away.*that is --force/s);
+    }
+    expect((await inUse()).secret).toBe(secret);
+    expect((await succeeds(...push("first", "--force"))).stderr).toContain("in use again");
+    expect((await succeeds(...push("next", "--grace", "604800"))).stdout).toContain("also signs for 604800 s");
+    expect(await inUse()).toMatchObject({ secret: "next", previous_expires_at: expect.any(String) });
+  });
+
+  test("a configuration over 1 MiB pulls and pushes, and a pull that cannot be written fails", async () => {
+    const filter = { "payload.user.id": { $in: Array.from({ length: 80 }, (_, n) => String(n).padEnd(90, "x")) } };
+    const handlers = Array.from({ length: 160 }, (_, n) => ({ ...PLAIN, id: `h${n}`, url: PLAIN.url + n, filter }));
+    await api("PUT", "large", { handlers });
+    const [pull, folder] = [["config", "pull", "large"], newFolder()];
+    await succeeds(pull, { env, cwd: folder, shell: '"$@" > whole.json' });
+    const pulled = readFileSync(join(folder, "whole.json"), "utf8");
+    expect(pulled.length).toBeGreaterThan(1_200_000);
+    expect((await succeeds(pull, { env })).stdout === pulled).toBe(true);
+    expect((await succeeds(pushing("large", pulled, "--keep-unset"), { env })).stdout).toContain("Nothing changed");
+
+    const fullDisks = ['ulimit -f 8; "$@" > cut.json', ...(existsSync("/dev/full") ? ['"$@" > /dev/full'] : [])];
+    for (const shell of fullDisks) {
+      expect(await fails(pull, { env, cwd: folder, shell })).toMatch(/^error: .*could not be written whole[^\n]*\n$/);
+    }
+  });
+
+  test("text from a file or from the service cannot steer the terminal, and a pull keeps its meaning", async () => {
+    const text = "a\x1b[2J\u009b\u202e\r\nPushed: forged";
+    const filter = { "payload.user.id": text };
+    const said = await proxy(() => Response.json({ error: { reason: "Odd", message: text } }, { status: 400 }));
+    const outputs = [
+      (await succeeds(pushing("escaped", { handlers: [PLAIN] }), { env })).output,
+      (await succeeds(pushing("escaped", { handlers: [{ ...PLAIN, filter }] }), { env })).output,
+      (await authhooks(pushing("escaped", { handlers: [{ ...PLAIN, id: "b", events: [text] }] }), { env })).output,
+      await fails(pushing("escaped", { [text]: 1 }), { env }),
+      await fails(pushing("escaped", {}), withEnv(said)),
+      (await succeeds(["config", "pull", "escaped"], { env })).stdout,
+    ];
+    for (const output of outputs.slice(1)) {
+      expect(output).toContain("\\u202e");
+      expect(output).not.toMatch(/[^\P{Cc}\n]|\p{Cf}|^Pushed: forged/mu);
+    }
+    expect(JSON.parse(outputs.at(-1)).handlers[0].filter).toEqual(filter);
+  });
+
+  test.each(["/hooks", "/hooks/", "/hooks/v1", "/hooks/admin/apps/shop/handlers"])(
+    "the path of AUTHHOOKS_URL is used: %s",
+    async (path) => {
+      const paths = [];
+      const { AUTHHOOKS_URL } = await proxy(async (_, __, { pathname }) => {
+        paths.push(pathname);
+        return Response.json(await api("GET", "shop"));
+      });
+      await succeeds(["config", "pull", "shop"], withEnv({ AUTHHOOKS_URL: AUTHHOOKS_URL + path }));
+      expect(paths).toEqual(["/hooks/v1/apps/shop"]);
+    },
+  );
 
   const commented = '\ufeff/* Zoë */ {\r\n  "retention_days": 31, // a month\r\n}\r\n';
   test.each([
@@ -212,6 +325,17 @@ describe("config", () => {
     ['{\n  "handlers": []\n  "origins": []\n}', "line 3, column 3: comma expected"],
     ['{"handlers": [], "handlers": []}', 'repeats the key "handlers"'],
     [Buffer.from('{"a": "\xe9"}', "latin1"), "neither UTF-8 nor UTF-16"],
+    ['{\n\u00a0 "handlers": []}', "line 2, column 1: there is a no-break space (U+00A0)"],
+    ['{"handlers":\u200b[]}', "an invisible character (U+200B)"],
+    ["{“handlers”: []}", "a curly quotation mark"],
+    ['{"retention_days": ${DAYS}}', "inside double quotes"],
+    [`{"a":${"[".repeat(50_000)}`, "nested deeper than the limit of 64 levels, at line 1, column 69"],
+    [{ database: "DB_3" }, "has no D1 binding DB_3"],
+    ...["$SHOP_SECRET", "%SHOP_SECRET%", "{{ secrets.SHOP }}", "$(shopSecret)"].map((secret) => [
+      { handlers: [{ ...PLAIN, secret }] },
+      "handlers[0].secret looks like a variable",
+    ]),
+    [{ handlers: [{ ...PLAIN, filter: { "payload.user.id": "${STAFF}" } }] }, "unset or empty: STAFF"],
     [{ handler: [] }, 'did you mean "handlers"?'],
     [{ handlers: [{ ...PLAIN, events: ["user_snyc"] }] }, 'did you mean "user_sync"?'],
     [{ handlers: [{ ...PLAIN, secret: "${NAME:-default}" }] }, "handlers[0].secret: after ${ must come"],
@@ -257,9 +381,10 @@ describe("reencrypt", () => {
   });
 
   test("it is never done while an object has not shown the new key", async () => {
-    await restartWith(
-      (text) => `${text.replace("ENCRYPTION_KEY=", "ENCRYPTION_KEY_PREVIOUS=")}ENCRYPTION_KEY=${NEW_KEY}\n`,
-    );
+    // Node's own parser of such files loses the line after an indented comment, and `dev` would add another key.
+    const newKey = `  # the new key\nENCRYPTION_KEY=${NEW_KEY}\n`;
+    await restartWith((text) => text.replace("ENCRYPTION_KEY=", "ENCRYPTION_KEY_PREVIOUS=") + newKey);
+    expect(readFileSync(join(cwd, ".dev.vars"), "utf8").endsWith(newKey)).toBe(true);
     for (const stale of [mismatch, releaseOne]) {
       const through = await proxy((method) => (method === "POST" ? stale() : undefined));
       expect(await fails(["reencrypt", "--wait", "0.3"], withEnv(through))).toMatch(

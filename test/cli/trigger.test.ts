@@ -3,6 +3,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Webhook } from "standardwebhooks";
 import { expect, onTestFinished, test } from "vitest";
+import { createReceiver } from "../../src/sdk/receiver.ts";
 import { authhooks, fails, newFolder, serve, succeeds } from "./support/command.ts";
 
 const SECRET = `whsec_${btoa("0123456789abcdef0123456789abcdef")}`;
@@ -16,7 +17,7 @@ async function handler(answer) {
   const requests = [];
   const { origin, close } = await serve(async (request) => {
     requests.push({ headers: Object.fromEntries(request.headers), body: await request.text() });
-    return answer();
+    return answer(requests.at(-1));
   });
   onTestFinished(close);
   return { requests, close, args: ["--url", `${origin}/hook?code=in-the-url`, "--secret", SECRET] };
@@ -61,6 +62,24 @@ test.each([
   const run = await authhooks(["trigger", "before_user_create", ...args]);
   expect([run.code, code === 0 ? run.stdout : run.stderr]).toEqual([code, expect.stringContaining(text)]);
   for (const unwanted of [SECRET, "in-the-url", "\x1b"]) expect(run.output).not.toContain(unwanted);
+});
+
+test.each([
+  ["this release", createReceiver({ secret: SECRET, on: {} }).fetch, "authgear"],
+  ["this release", createReceiver({ secret: SECRET, on: {} }).fetch, "skygear-next"],
+  ["0.2.0", json({ is_allowed: false, reason: "The receiver has no function for before_user_create." }), "authgear"],
+])("a receiver of %s without a function for the type is misconfigured (%#)", async (_, answer, format) => {
+  const { args } = await handler(answer);
+  expect(await fails(["trigger", "before_user_create", ...args, "--format", format])).toMatch(
+    /misconfigured: The receiver has no function for before_user_create.*would be refused/s,
+  );
+});
+
+test("a handler's words cannot steer the terminal", async () => {
+  const { args } = await handler(json({ is_allowed: false, reason: "No\u202e\u009b2J" }));
+  const { output } = await succeeds(["trigger", "before_user_create", ...args]);
+  expect(output).toContain(String.raw`Denied: {"reason":"No\u202e\u009b2J"}`);
+  expect(output).not.toMatch(/[\u202e\u009b]/);
 });
 
 test("the type's own rules apply: a token's claims may only be added to", async () => {

@@ -18,6 +18,14 @@ describe("a preview", () => {
     expect(await read(app)).toEqual(stored);
   });
 
+  test("warns of a secret that is the name of a variable, as the PUT does", async () => {
+    const app = await createApp({});
+    const document = { handlers: [{ ...crm, secret: "$SHOP_SECRET" }] };
+    for (const answer of [await app.api("POST", "/preview", document), await app.api("PUT", "", document)]) {
+      expect(answer.body.warnings).toEqual([expect.stringContaining("looks like a variable")]);
+    }
+  });
+
   test("creates no app", async () => {
     const id = `app-${crypto.randomUUID()}`;
     expect((await api("POST", `/v1/apps/${id}/preview`, { handlers: [crm] })).body).toEqual({ would_change: true });

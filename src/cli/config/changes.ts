@@ -8,6 +8,8 @@ export interface Comparison {
   showUrl(url: string): string;
   /** By handler id. One that could not be read is left out. */
   storedSecrets: ReadonlyMap<string, string>;
+  /** How long a replaced secret keeps signing. */
+  graceSeconds?: number;
 }
 
 export interface Changes {
@@ -50,8 +52,11 @@ function compareHandler(old: HandlerInput, next: HandlerInput, comparison: Compa
   }
   const storedSecret = comparison.storedSecrets.get(next.id);
   if (secret && storedSecret === undefined) changes.uncompared.push(`${path}.secret`);
-  else if (secret && !meansSecret(secret, storedSecret))
-    changes.lines.push(`~ ${path}.secret: replaced; the old one stops at once`);
+  else if (secret && !meansSecret(secret, storedSecret)) {
+    const { graceSeconds } = comparison;
+    const fate = graceSeconds ? `also signs for ${graceSeconds} s` : "stops at once";
+    changes.lines.push(`~ ${path}.secret: replaced; the old one ${fate}`);
+  }
   compareHeaders(path, old, next, changes);
   changes.lines.push(...changedValues(`${path}.`, old, settings));
 }

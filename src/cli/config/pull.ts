@@ -3,7 +3,9 @@ import type { HandlerInput } from "../../config/schema.ts";
 import { REDACTED } from "../../model/events/secret-fields.ts";
 import { stringifyJson } from "../../model/json/json.ts";
 import { maskUrl } from "../../model/values/url-secrets.ts";
+import { CommandError, describeFailure } from "../errors.ts";
 import { ServiceApi } from "../service-api.ts";
+import { printToStderr, printWhole } from "../terminal.ts";
 import { escapePlaceholders } from "./placeholders.ts";
 import { readApp } from "./read-app.ts";
 
@@ -24,7 +26,7 @@ function withPlaceholders(app: string, handler: HandlerInput, taken: Set<string>
     url: escapePlaceholders(maskUrl(url)).replaceAll(REDACTED, () => placeholder("URL_TOKEN")),
     secret: placeholder("SECRET"),
     headers: Object.fromEntries(Object.keys(headers).map((name) => [name, placeholder(name)])),
-    ...settings,
+    ...escapePlaceholders(settings),
   };
 }
 
@@ -32,11 +34,16 @@ export async function pull(app: string): Promise<void> {
   // Without its version, the file fits any deployment and changes only when the configuration does.
   const { version, handlers, ...settings } = await readApp(new ServiceApi(), app);
   const names = new Set<string>();
-  const document = { handlers: handlers.map((handler) => withPlaceholders(app, handler, names)), ...settings };
-  console.log(stringifyJson(document, 2));
-  console.error(`Pulled ${app} at version ${version}.`);
+  const document = {
+    handlers: handlers.map((handler) => withPlaceholders(app, handler, names)),
+    ...escapePlaceholders(settings),
+  };
+  await printWhole(stringifyJson(document, 2)).catch((error: unknown) => {
+    throw new CommandError(`The configuration could not be written whole: ${describeFailure(error)}. Pull it again.`);
+  });
+  printToStderr(`Pulled ${app} at version ${version}.`);
   if (names.size === 0) return;
-  console.error(
+  printToStderr(
     `A push takes these from the environment, or with --keep-unset leaves them as stored: ${[...names].join(" ")}`,
   );
 }

@@ -1,19 +1,22 @@
 /** Makes a file an app's configuration, after showing what that changes. */
 import type { AppDocument } from "../../config/app-config.ts";
-import { checkRules } from "../../config/rules.ts";
 import { type AppInput, appSchema } from "../../config/schema.ts";
 import { maskUrl } from "../../model/values/url-secrets.ts";
 import { validate } from "../../model/values/validation.ts";
+import { IS_CI } from "../ci.ts";
 import { inFile } from "../errors.ts";
 import { readJsonFile } from "../files.ts";
 import { isRefusal, Refusal, ServiceApi } from "../service-api.ts";
+import { oneLine, print, warn } from "../terminal.ts";
 import { findChanges } from "./changes.ts";
+import { dryRun } from "./dry-run.ts";
 import { Expansion } from "./placeholders.ts";
 import { appPath, readApp } from "./read-app.ts";
 
 export interface PushOptions {
   dryRun?: boolean;
   force?: boolean;
+  grace?: number;
   keepUnset?: boolean;
 }
 
@@ -43,16 +46,27 @@ async function readSecrets(
 
 function reportStored(app: string, current: AppDocument, stored: AppDocument & { warnings?: string[] }): void {
   const isSame = stored.version === current.version;
-  console.log(
+  print(
     isSame
       ? `Nothing changed: ${app} stays at version ${stored.version}.`
       : `Pushed: ${app} is at version ${stored.version}.`,
   );
-  for (const { id, secret } of stored.handlers) if (secret) console.log(`The new signing secret of ${id}: ${secret}`);
-  for (const warning of stored.warnings ?? []) console.error(`Warning: ${warning}`);
+  for (const { id, secret } of stored.handlers) {
+    if (!secret) continue;
+    const elsewhere = `not printed in CI. Read it in the dashboard, or with GET ${appPath(app)}/handlers/${id}/secret.`;
+    print(oneLine(`The new signing secret of ${id}: ${IS_CI ? elsewhere : secret}`));
+  }
+  for (const warning of stored.warnings ?? []) warn(warning);
 }
 
-export async function push(app: string, file: string, { dryRun, force, keepUnset }: PushOptions): Promise<void> {
+function queryOf({ force, grace }: PushOptions): string {
+  const query = new URLSearchParams();
+  if (force) query.set("force", "true");
+  if (grace !== undefined) query.set("grace_seconds", String(grace));
+  return query.size > 0 ? `?${query}` : "";
+}
+
+export async function push(app: string, file: string, options: PushOptions): Promise<void> {
   const path = appPath(app);
   const written = readJsonFile(file);
   const api = new ServiceApi();
@@ -60,27 +74,28 @@ export async function push(app: string, file: string, { dryRun, force, keepUnset
     if (isRefusal(error, "AppNotFound")) return blankApp();
     throw error;
   });
-  const expansion = new Expansion(keepUnset ? current : undefined);
+  const expansion = new Expansion(options.keepUnset ? current : undefined);
   // These belong to the deployment. Left out of the file, they stay as they are, whoever pushes.
   const { bindings, database, spare_databases } = current;
   const document = { bindings, database, spare_databases, ...expansion.expandDocument(written) };
   const wanted = inFile(file, () => validate(appSchema, document));
-  // In a real push the service does this, knowing its own bindings and whether it allows loopback.
-  if (dryRun) {
-    const settings = { ...current, ...wanted };
-    inFile(file, () => checkRules(settings, wanted.handlers, current, true, (index) => `handlers[${index}].`));
-  }
 
   const { lines, uncompared } = findChanges(current, wanted, {
     showUrl: (url) => maskUrl(expansion.templates.get(url) ?? url),
     storedSecrets: await readSecrets(api, app, current, wanted),
+    graceSeconds: options.grace,
   });
   const state = current.version > 0 ? `version ${current.version}` : "a new app";
-  console.log([`${app} at ${api.origin}, ${state}:`, ...(lines.length > 0 ? lines : ["no differences"])].join("\n  "));
-  if (uncompared.length > 0) console.log(`Set too, but cannot be read to compare: ${uncompared.join(", ")}`);
-  if (expansion.kept.size > 0) console.log(`Unset, so left as stored: ${[...expansion.kept].join(", ")}`);
-  if (dryRun) return console.log("Dry run: nothing was changed.");
+  print(
+    [`${app} at ${api.shownAddress}, ${state}:`, ...(lines.length > 0 ? lines : ["no differences"])]
+      .map(oneLine)
+      .join("\n  "),
+  );
+  if (uncompared.length > 0) print(`Set too, but cannot be read to compare: ${oneLine(uncompared.join(", "))}`);
+  if (expansion.kept.size > 0) print(`Unset, so left as stored: ${[...expansion.kept].join(", ")}`);
 
-  const guard = { "if-match": String(current.version) };
-  reportStored(app, current, await api.call("PUT", force ? `${path}?force=true` : path, document, guard));
+  const query = queryOf(options);
+  const headers = { "if-match": String(current.version) };
+  if (options.dryRun) return dryRun(api, { file, path, query, headers, document, current, wanted });
+  reportStored(app, current, await api.call("PUT", path + query, document, headers));
 }

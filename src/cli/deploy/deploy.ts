@@ -1,40 +1,46 @@
 /** A first deploy or an upgrade. Every step is safe to repeat, so after a failure it is just run again. */
-import { existsSync } from "node:fs";
-import { stripVTControlCharacters } from "node:util";
+import { existsSync, readFileSync } from "node:fs";
 import { databaseRegion, locationHint } from "../../platform/location.ts";
 import { CommandError } from "../errors.ts";
 import { checkBindings } from "../project/check-bindings.ts";
+import { wranglerVariables } from "../project/env-files.ts";
 import { Wrangler } from "../project/wrangler.ts";
 import { type Environment, migratedDatabases, openProject } from "../project/wrangler-config.ts";
+import { temporaryFile } from "../temporary-file.ts";
+import { print, printToStderr, warn } from "../terminal.ts";
 import { checkIsolation, type DatabaseIds } from "./check-isolation.ts";
+import { checkWorkerName } from "./check-worker-name.ts";
 import { chooseSecrets, SECRET_NAMES, secretsFileOf, uploadOptions } from "./secrets.ts";
 
 function adviceOn(output: string): string {
   if (/More than one account/.test(output)) {
     return "Your login has several Cloudflare accounts. Set CLOUDFLARE_ACCOUNT_ID to one of the ids above, or put it in the wrangler configuration as account_id.";
   }
-  if (/CLOUDFLARE_API_TOKEN|authenticat|logged in|code: 10000/i.test(output)) {
+  if (/code: (?:10000|7403)/.test(output)) {
+    return "Cloudflare refused the token. It needs the account permissions Workers Scripts, D1 and Queues, each with Edit. Or run `npx wrangler login`.";
+  }
+  if (/CLOUDFLARE_API_TOKEN|authenticat|logged in/i.test(output)) {
     return "To sign in, run `npx wrangler login`, or set CLOUDFLARE_API_TOKEN and CLOUDFLARE_ACCOUNT_ID.";
   }
   return "Mend the cause above.";
 }
 
 function stopped(args: string[], output = ""): CommandError {
-  console.error(output);
+  printToStderr(output);
   const step = `wrangler ${args.join(" ")}`;
   return new CommandError(`The deploy stopped at: ${step}. ${adviceOn(output)} Then run it again.`);
 }
 
 async function run(wrangler: Wrangler, args: string[], unshown: string[] = []): Promise<void> {
-  console.log(`\n$ wrangler ${args.join(" ")}`);
+  print(`\n$ wrangler ${args.join(" ")}`);
   if (!(await wrangler.show([...args, ...unshown]))) throw stopped(args);
 }
 
 /** `absent` is the one error that means an empty list. */
 async function list<Item>(wrangler: Wrangler, args: string[], absent?: RegExp): Promise<Item[]> {
-  console.log(`$ wrangler ${args.join(" ")}`);
+  print(`$ wrangler ${args.join(" ")}`);
   const { ok, stdout, stderr } = await wrangler.capture(args);
-  if (!ok && absent?.test(stripVTControlCharacters(stderr))) return [];
+  if (!ok && absent?.test(stderr)) return [];
   const start = stdout.search(/^\[/m);
   if (!ok || start < 0) throw stopped(args, stderr);
   return JSON.parse(stdout.slice(start)) as Item[];
@@ -53,25 +59,49 @@ async function migrateDatabases(wrangler: Wrangler, target: Environment, existin
   }
 }
 
+/** Wrangler also exits with 0 when the user says no to one of its questions, so its record of the run decides. */
+async function upload(target: Environment, secretOptions: string[]): Promise<void> {
+  // A CI system that collects this record keeps it. Wrangler asks nothing there.
+  const { WRANGLER_OUTPUT_FILE_PATH, WRANGLER_OUTPUT_FILE_DIRECTORY } = wranglerVariables(target.id);
+  if (WRANGLER_OUTPUT_FILE_PATH !== undefined || WRANGLER_OUTPUT_FILE_DIRECTORY) {
+    return run(new Wrangler(target), ["deploy"], secretOptions);
+  }
+  const record = temporaryFile("wrangler-output.ndjson", "");
+  await run(new Wrangler(target, { WRANGLER_OUTPUT_FILE_PATH: record }), ["deploy"], secretOptions);
+  if (/"version_id":"[^"]/.test(readFileSync(record, "utf8"))) return;
+  throw new CommandError("Wrangler ended without deploying, so the Worker is as it was. See its last words above.");
+}
+
+function warnOfLoggedQueries({ observability = {}, file }: Environment): void {
+  const { enabled, logs, traces, redact_query_string } = observability;
+  if (redact_query_string || !((logs?.enabled ?? enabled) || traces?.enabled)) return;
+  warn(
+    "Cloudflare's logs will keep the addresses that you search for, where erasure cannot reach them. " +
+      `In ${file}, set redact_query_string to true under observability.`,
+  );
+}
+
 function remindOfSecrets(file: string): void {
-  if (existsSync(file)) console.log(`\nSecrets are in ${file}. Once deployed, keep a safe copy and delete that file.`);
+  if (existsSync(file)) print(`\nSecrets are in ${file}. Once deployed, keep a safe copy and delete that file.`);
 }
 
 export async function deploy(options: { env?: string; dryRun?: boolean }): Promise<void> {
   const { target, others } = openProject(options.env);
   checkBindings(target);
   checkIsolation(target, others);
+  checkWorkerName(target);
+  warnOfLoggedQueries(target);
   if (!locationHint(target.vars)) {
-    console.log("LOCATION_HINT is not set, so each new app will stay near whoever first calls it, often your laptop.");
+    print("LOCATION_HINT is not set, so each new app will stay near whoever first calls it, often your laptop.");
   }
   if (options.dryRun) {
     await run(new Wrangler(target, { WRANGLER_SEND_METRICS: "false" }), ["deploy", "--dry-run"]);
-    console.log(`\nDry run: the Worker ${target.name} passes the checks and builds. Nothing was deployed.`);
+    print(`\nDry run: the Worker ${target.name} passes the checks and builds. Nothing was deployed.`);
     return;
   }
 
   const wrangler = new Wrangler(target);
-  console.log(`Deploying the Worker ${target.name}.`);
+  print(`Deploying the Worker ${target.name}.`);
   // Any doubt stops the deploy: replacing ENCRYPTION_KEY would make every stored secret unreadable.
   const present = await list<{ name: string }>(
     wrangler,
@@ -88,8 +118,8 @@ export async function deploy(options: { env?: string; dryRun?: boolean }): Promi
   try {
     await migrateDatabases(wrangler, target, existing);
     // This also creates the queue and the Durable Object class, and sets the cron.
-    await run(wrangler, ["deploy"], uploadOptions(secrets));
-    console.log("\nDeployed. At the address above, /health should answer 200 and /admin is the dashboard.");
+    await upload(target, uploadOptions(secrets));
+    print("\nDeployed. At the address above, /health should answer 200 and /admin is the dashboard.");
   } finally {
     remindOfSecrets(file);
   }

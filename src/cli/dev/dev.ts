@@ -6,6 +6,7 @@ import { CommandError } from "../errors.ts";
 import { checkBindings } from "../project/check-bindings.ts";
 import { Wrangler } from "../project/wrangler.ts";
 import { migratedDatabases, openProject } from "../project/wrangler-config.ts";
+import { print, printToStderr } from "../terminal.ts";
 import { claimServicePort, HOST } from "./ports.ts";
 import { ensureServiceVariables, GENERATED_TOKEN } from "./variables.ts";
 
@@ -25,8 +26,8 @@ async function printInvitation(origin: string, token: string, health: Response):
   // A token that the user put there may be in use elsewhere.
   const shown = GENERATED_TOKEN.test(token) ? token : "<ADMIN_TOKEN in .dev.vars>";
   const { error } = (await health.json()) as { error?: { message: string } };
-  if (error) console.error(`\nThe service is not healthy. ${error.message}`);
-  console.log(`
+  if (error) printToStderr(`\nThe service is not healthy. ${error.message}`);
+  print(`
 Dashboard:   ${origin}/admin
 Admin token: ${shown}
 
@@ -44,12 +45,12 @@ export async function dev(options: { port?: string }): Promise<void> {
   const token = ensureServiceVariables();
 
   for (const { binding } of migratedDatabases(target)) {
-    console.log(`Migrating the local database ${binding}…`);
+    print(`Migrating the local database ${binding}…`);
     const { ok, stderr } = await wrangler.capture(["d1", "migrations", "apply", binding, "--local"]);
     if (!ok) throw new CommandError(`The local database ${binding} could not be migrated.\n${stderr.trim()}`);
   }
 
-  console.log("Starting the service…");
+  print("Starting the service…");
   const args = ["dev", "--ip", HOST, "--port", String(port), "--inspector-port", "0"];
   const child = wrangler.start(args, ["ignore", "inherit", "inherit"]);
   const closed = once(child, "close");

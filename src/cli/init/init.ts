@@ -6,6 +6,7 @@ import { CommandError } from "../errors.ts";
 import { type Manifest, readManifest } from "../package-info.ts";
 import { missingBindings } from "../project/check-bindings.ts";
 import { findConfigFile, readEnvironments } from "../project/wrangler-config.ts";
+import { print } from "../terminal.ts";
 import { packageOrigin } from "./package-origin.ts";
 import { IGNORED, MAIN, manifestSections, wranglerToml } from "./templates.ts";
 
@@ -31,7 +32,7 @@ function create(folder: string, name: string, text: string): boolean {
   const isNew = !existsSync(file);
   mkdirSync(dirname(file), { recursive: true });
   if (isNew) writeFileSync(file, text, { flag: "wx" });
-  console.log(isNew ? `  wrote ${name}` : `  kept  ${name}, which already exists`);
+  print(isNew ? `  wrote ${name}` : `  kept  ${name}, which already exists`);
   return isNew;
 }
 
@@ -50,7 +51,7 @@ function writeManifest(folder: string): string[] {
   const text = `${JSON.stringify({ name: "authhooks-service", private: true, type: "module", ...sections }, null, 2)}\n`;
   if (isInstallStub(existing)) {
     writeFileSync(join(folder, "package.json"), text);
-    console.log("  added to package.json, which listed only this package");
+    print("  added to package.json, which listed only this package");
     return [];
   }
   if (create(folder, "package.json", text)) return [];
@@ -79,7 +80,7 @@ export function init(folder: string, options: { location?: string }): void {
     throw new CommandError(`${folder} is a file. Name a folder.`);
   refuseOtherProject(folder);
 
-  console.log(`In ${resolve(folder)}:`);
+  print(`In ${resolve(folder)}:`);
   const steps = [...writeManifest(folder), ...writeIgnoreFile(folder)];
   const config = basename(findConfigFile(folder) ?? "wrangler.toml");
   const isNew = create(folder, config, wranglerToml(region));
@@ -91,5 +92,5 @@ export function init(folder: string, options: { location?: string }): void {
   if (resolve(folder) !== resolve()) steps.unshift(`cd ${/^[\w./-]+$/.test(folder) ? folder : `"${folder}"`}`);
   steps.push("npm install", "npm start        # the service and its dashboard, on this machine");
   steps.push("npm run deploy   # after `npx wrangler login`");
-  console.log(["\nNext:", ...steps].join("\n  "));
+  print(["\nNext:", ...steps].join("\n  "));
 }

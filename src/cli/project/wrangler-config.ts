@@ -1,13 +1,13 @@
 /** The parts of a project's wrangler configuration that the commands act on. Wrangler checks the rest. */
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { parseEnv } from "node:util";
 import { parse as parseToml, TomlError } from "smol-toml";
 import * as z from "zod";
 import { validate } from "../../model/values/validation.ts";
 import { DATABASE_NAME } from "../../platform/env.ts";
 import { CommandError, inFile } from "../errors.ts";
-import { readJsonFile, readTextFile } from "../files.ts";
+import { lookAlikeIn, readJsonFile, readTextFile } from "../files.ts";
+import { wranglerVariables } from "./env-files.ts";
 
 /** In wrangler's order of preference. */
 const FILE_NAMES = ["wrangler.json", "wrangler.jsonc", "wrangler.toml"];
@@ -22,10 +22,18 @@ const databaseSchema = z.object({
   jurisdiction: optionalText,
 });
 
-/** Of these an environment inherits only `name`, with a suffix, and `account_id`. */
+/** Of these an environment inherits only `name`, with a suffix, `account_id` and `observability`. */
 const sectionSchema = z.object({
   name: optionalText,
   account_id: optionalText,
+  observability: z
+    .object({
+      enabled: z.boolean().optional(),
+      redact_query_string: z.boolean().optional(),
+      logs: z.object({ enabled: z.boolean().optional() }).optional(),
+      traces: z.object({ enabled: z.boolean().optional() }).optional(),
+    })
+    .optional(),
   vars: z.record(z.string(), z.unknown()).default({}),
   d1_databases: z.array(databaseSchema).default([]),
   durable_objects: z
@@ -56,11 +64,13 @@ export function findConfigFile(folder: string): string | undefined {
 }
 
 function readTomlFile(file: string): unknown {
+  const text = readTextFile(file);
   try {
-    return parseToml(readTextFile(file));
+    return parseToml(text);
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;
-    throw new CommandError(`${file}, line ${error.line}, column ${error.column}: ${error.message.split("\n")[0]}.`);
+    const cause = lookAlikeIn(text.split("\n")[error.line - 1] ?? "") ?? error.message.split("\n")[0];
+    throw new CommandError(`${file}, line ${error.line}, column ${error.column}: ${cause}.`);
   }
 }
 
@@ -68,7 +78,8 @@ export function readEnvironments(file: string): Environment[] {
   const document = file.endsWith(".toml") ? readTomlFile(file) : readJsonFile(file);
   const { env, ...top } = inFile(file, () => validate(fileSchema, document));
   const named = Object.entries(env).map(([id, section]) => {
-    return { account_id: top.account_id, name: `${top.name}-${id}`, ...section, file, id };
+    const { account_id, observability } = top;
+    return { account_id, observability, name: `${top.name}-${id}`, ...section, file, id };
   });
   return [{ ...top, file, id: "" }, ...named];
 }
@@ -79,9 +90,7 @@ export function describeEnvironment({ id }: Environment): string {
 
 /** Where wrangler looks when it is given no `--env`. */
 function defaultEnvironmentId(): string {
-  const files = [".env.local", ".env"].filter((file) => existsSync(file));
-  const sources = [process.env, ...files.map((file) => parseEnv(readTextFile(file)))];
-  return sources.find((source) => source.CLOUDFLARE_ENV !== undefined)?.CLOUDFLARE_ENV ?? "";
+  return wranglerVariables().CLOUDFLARE_ENV ?? "";
 }
 
 /** The wanted environment of the project in the current folder, and all its others. */

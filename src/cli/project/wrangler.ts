@@ -4,6 +4,7 @@ import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join, resolve } from "node:path";
+import { stripVTControlCharacters } from "node:util";
 import { CommandError } from "../errors.ts";
 import { OWN_MANIFEST, readManifest } from "../package-info.ts";
 import type { Environment } from "./wrangler-config.ts";
@@ -78,6 +79,7 @@ export class Wrangler {
     return code === 0;
   }
 
+  /** `stderr` is given without colours. */
   async capture(args: string[]): Promise<Outcome> {
     const child = this.start(args, ["ignore", "pipe", "pipe"]);
     const output = { stdout: "", stderr: "" };
@@ -85,6 +87,10 @@ export class Wrangler {
       child[name]?.setEncoding("utf8").on("data", (text: string) => (output[name] += text));
     }
     const [code] = await once(child, "close");
-    return { ok: code === 0, ...output };
+    return {
+      ok: code === 0,
+      stdout: output.stdout,
+      stderr: stripVTControlCharacters(output.stderr).replaceAll("\r\n", "\n"),
+    };
   }
 }

@@ -8,13 +8,18 @@ import { checkJson } from "../../model/json/intake.ts";
 import { type JsonObject, stringifyJson } from "../../model/json/json.ts";
 import { nearest, validate } from "../../model/values/validation.ts";
 import type { Sent } from "../../wire/format.ts";
+import { Expansion } from "../config/placeholders.ts";
 import { CommandError, inFile } from "../errors.ts";
 import { readJsonFile } from "../files.ts";
+import { print } from "../terminal.ts";
 
-/** The defaults, without a file. Its handlers are not read, so none of their variables has to be set. */
+const UNUSED_SETTINGS = ["handlers", "origins", "bindings", "database", "spare_databases"];
+
+/** The defaults, without a file. What says where events go is not read, so none of its variables has to be set. */
 export function readSettings(file: string | undefined): AppInput {
   if (file === undefined) return appSchema.parse({});
-  return inFile(file, () => validate(appSchema, { ...readJsonFile(file), handlers: [] }));
+  const used = Object.entries(readJsonFile(file)).filter(([key]) => !UNUSED_SETTINGS.includes(key));
+  return inFile(file, () => validate(appSchema, new Expansion().expandDocument(Object.fromEntries(used))));
 }
 
 function chooseType(name: string, settings: AppInput, hasPayload: boolean): EventType {
@@ -25,7 +30,7 @@ function chooseType(name: string, settings: AppInput, hasPayload: boolean): Even
   if (!hasPayload || !TYPE_NAME_PATTERN.test(name)) {
     throw new CommandError(`${doubt} For a type of your own, add --payload, or --config with the app's configuration.`);
   }
-  console.log(`${doubt} It is sent as a type of your own, which the app must list in event_types.`);
+  print(`${doubt} It is sent as a type of your own, which the app must list in event_types.`);
   return ownType(name);
 }
 

@@ -2,6 +2,7 @@
 import { judge } from "../../before/ask.ts";
 import { formatProblem } from "../../config/event-rules.ts";
 import type { AppInput } from "../../config/schema.ts";
+import { isVariableLike } from "../../config/variable-like.ts";
 import { Consent } from "../../model/calls/consent.ts";
 import { newEventId } from "../../model/events/event-id.ts";
 import { stringifyJson } from "../../model/json/json.ts";
@@ -16,6 +17,7 @@ import { echoesOf, maskEchoes, responseText } from "../../wire/response-text.ts"
 import { readSecret } from "../../wire/secret-text.ts";
 import { importSigningKeys } from "../../wire/signing.ts";
 import { CommandError } from "../errors.ts";
+import { oneLine, print, warn } from "../terminal.ts";
 import { readSettings, sampleEvent } from "./sample.ts";
 
 export interface TriggerOptions {
@@ -43,18 +45,17 @@ function chooseFormat(text: string, { eventType }: Sent): FormatName {
 async function credentialsFor({ secret: given, url }: TriggerOptions): Promise<Credentials> {
   const read = readSecret(given);
   if ("problem" in read) throw new CommandError(`--secret ${read.problem}.`);
+  if (isVariableLike(read.secret)) warn("--secret looks like a variable that the shell has not filled in.");
   const secretTexts = echoesOf([read.secret, ...secretsOfUrl(url)]);
   return { keys: await importSigningKeys(read.secret), headers: {}, secretTexts };
 }
 
-/** A handler's words must not be able to move the cursor or recolour the terminal. */
-function printable(text: string): string {
-  return text.replace(/[^\P{Cc}\n\t]/gu, "");
-}
+type Outcome = { said: string } | { cause: string } | { misconfigured: string };
 
 /** What the caller of `before()` would get, or the cause of a failed delivery. */
-function outcomeOf(verdict: Verdict, sent: Sent, settings: AppInput): { said: string } | { cause: string } {
+function outcomeOf(verdict: Verdict, sent: Sent, settings: AppInput): Outcome {
   if (verdict.kind === "failed") return verdict;
+  if (verdict.kind === "deny" && verdict.misconfigured !== undefined) return { misconfigured: verdict.misconfigured };
   if (verdict.kind === "deny") return { said: `Denied: ${stringifyJson(verdict.denial)}` };
   const consent = new Consent(sent.eventType, sent.payload, settings.verify_criteria);
   const cause = consent.add(verdict);
@@ -83,18 +84,24 @@ export async function trigger(type: string, options: TriggerOptions): Promise<vo
   const protocol = blocking ? format.before : undefined;
   const timeoutMs = Math.round(settings[blocking ? "before" : "after"].timeout_seconds * 1000);
   const limits = protocol ? { timeoutMs, maxBodyBytes: MAX_ANSWER_BYTES } : afterLimits({ timeoutMs });
-  console.log(`Sending ${type} to ${maskUrl(url)} in the ${options.format} format…`);
+  print(`Sending ${type} to ${maskUrl(url)} in the ${options.format} format…`);
   const exchange = await post({ url, fetch: (to, init) => fetch(to, init) }, request, limits);
   if (exchange.status !== null) {
-    const body = responseText(exchange, echoes)?.trim();
-    console.log(printable(`Answer: ${exchange.status} after ${exchange.durationMs} ms${body ? `\n${body}` : ""}\n`));
+    const body = responseText(exchange, echoes)?.trim().replaceAll("\r\n", "\n");
+    print(
+      `Answer: ${exchange.status} after ${exchange.durationMs} ms${body ? `\n${body.replace(/^/gm, "  ")}` : ""}\n`,
+    );
   }
 
   const error = attemptError(exchange, echoes);
-  const afterOutcome = error ? { cause: error } : { said: "Delivered." };
+  const afterOutcome: Outcome = error ? { cause: error } : { said: "Delivered." };
   const outcome = protocol ? outcomeOf(judge(protocol, exchange, sent, echoes), sent, settings) : afterOutcome;
-  if ("said" in outcome) return console.log(printable(maskEchoes(outcome.said, echoes)));
+  if ("said" in outcome) return print(maskEchoes(outcome.said, echoes));
+  if ("misconfigured" in outcome) {
+    const problem = oneLine(maskEchoes(outcome.misconfigured, echoes));
+    throw new CommandError(`The handler is misconfigured: ${problem}\nEvery such operation would be refused.`);
+  }
   const effect = protocol ? "The operation would fail." : "The service would try again later.";
   const advice = exchange.status === 401 ? " Check that the handler has the same secret and format." : "";
-  throw new CommandError(printable(`The handler failed: ${maskEchoes(outcome.cause, echoes)}. ${effect}${advice}`));
+  throw new CommandError(oneLine(`The handler failed: ${maskEchoes(outcome.cause, echoes)}. ${effect}${advice}`));
 }

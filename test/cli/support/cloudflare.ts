@@ -58,12 +58,13 @@ export class Cloudflare {
   }
 
   async #upload(name, request) {
-    const { bindings } = JSON.parse((await request.formData()).get("metadata"));
+    const { bindings, observability } = JSON.parse((await request.formData()).get("metadata"));
     this.workers[name] ??= { uploads: [], secrets: {}, crons: [] };
     const worker = this.workers[name];
     const bound = bindings.filter(({ type }) => type === "d1");
     worker.uploads.push({
       bindings,
+      observability,
       migrations: Object.fromEntries(bound.map(({ id, database_id }) => this.#migrationsIn(id ?? database_id))),
     });
     for (const { type, name, text } of bindings) if (type === "secret_text") worker.secrets[name] = text;

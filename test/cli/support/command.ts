@@ -21,10 +21,13 @@ export function newFolder() {
   return mkdtempSync(join(scratch, "folder-"));
 }
 
-export function start(args, { cwd = scratch, env = {}, bin = join(installed, "dist/cli/main.js") } = {}) {
+export function start(args, { cwd = scratch, env = {}, bin = join(installed, "dist/cli/main.js"), shell } = {}) {
   const quiet = { WRANGLER_SEND_METRICS: "false", NO_COLOR: "1" };
   const options = { cwd, env: { PATH, HOME: join(scratch, "home"), ...quiet, ...env } };
-  const child = spawn(hostNode ?? process.execPath, [bin, ...args], options);
+  const command = [hostNode ?? process.execPath, bin, ...args];
+  // `shell` is a line for sh, in which "$@" is the command.
+  const [program, ...rest] = shell ? ["sh", "-c", shell, "sh", ...command] : command;
+  const child = spawn(program, rest, options);
   const run = { child, stdout: "", stderr: "", output: "" };
   for (const name of ["stdout", "stderr"]) {
     child[name].setEncoding("utf8").on("data", (text) => {
