@@ -93,3 +93,12 @@ test("copies are counted apart, and one press stops them", async () => {
   expect(await api("GET", "copied")).toEqual({ ...stored, version: 2, retry: { ...stored.retry, scope: "failed" } });
   expect(await page.locator(".alert.warn").count()).toBe(0);
 });
+
+test("a BEFORE type that is added to a live handler brings the advice to test it", async () => {
+  const { url } = await receiver(allow());
+  await api("PUT", "widened", { handlers: [{ id: "gate", url, events: ["before_user_create"] }] });
+  const page = await visit("/admin/apps/widened/handlers/gate");
+  await page.getByLabel("before_session_create").check();
+  await press(page, "Save handler");
+  expect(await textOf(page, ".alert.warn")).toContain("gate now decides on before_session_create. Test it");
+});

@@ -70,13 +70,28 @@ async function show(c: PageContext, refusal?: ServiceError): Promise<Response> {
   );
 }
 
+/** Pausing a live handler would switch off the checks that it already makes, so a new BEFORE type only gets a warning. */
+function newGateWarnings(before: Described, saved: Described): string[] {
+  const known = new Set(before.beforeTypes);
+  const beforeTypes = saved.beforeTypes.filter((type) => !known.has(type));
+  if (!saved.enabled || beforeTypes.length === 0) return [];
+  return [
+    `${saved.id} now decides on ${operationsOf({ ...saved, beforeTypes })}. Test it at once: if its receiver has no function for a type, such operations are refused.`,
+  ];
+}
+
 async function save(c: PageContext): Promise<Response> {
   const config = await readConfig(c);
   const stored = findHandler(config.handlers, param(c, "id"));
   const body = handlerFromForm(c.var.form, stored);
   const saved = await writeConfig<HandlerInput>(c, "PUT", apiPath(c, "handlers", stored.id), body);
+  const untested = newGateWarnings(describe(config, stored), describe(config, saved));
   const paused = stored.enabled && !saved.enabled ? [whilePaused(describe(config, saved))] : [];
-  return redirectWithNotice(c, pagePath(c, "handlers"), `Saved ${stored.id}.`, [...paused, ...saved.warnings]);
+  return redirectWithNotice(c, pagePath(c, "handlers"), `Saved ${stored.id}.`, [
+    ...paused,
+    ...untested,
+    ...saved.warnings,
+  ]);
 }
 
 async function remove(c: PageContext): Promise<Response> {
