@@ -14,12 +14,13 @@ async function appWith(hook, events) {
 }
 
 test.each([
-  ["POST", "/events"],
-  ["POST", "/before"],
-  ["PUT", ""],
-  ["PATCH", "/handlers/crm"],
-  ["POST", "/replays"],
-])("%s %s reads little of a 100 MB body, and none if its length is announced", async (method, path) => {
+  ["POST", "/events", MIB],
+  ["POST", "/before", MIB],
+  ["PUT", "", 4 * MIB],
+  ["POST", "/preview", 4 * MIB],
+  ["PATCH", "/handlers/crm", 4 * MIB],
+  ["POST", "/replays", MIB],
+])("%s %s reads little of a 100 MB body, and none if its length is announced", async (method, path, limit) => {
   const app = await appWith(await receiver(), ["after_user_create"]);
   for (const announced of [false, true]) {
     let read = 0;
@@ -33,7 +34,7 @@ test.each([
     const request = new Request(`https://authhooks.test/v1/apps/${app.id}${path}`, { method, headers, body });
     const response = await worker.fetch(request, env, {});
     expect([response.status, (await response.json()).error.reason]).toEqual([413, "BodyTooLarge"]);
-    expect(read).toBeLessThanOrEqual(announced ? 0 : 2 * MIB);
+    expect(read).toBeLessThanOrEqual(announced ? 0 : limit + 2 * 65_536);
   }
 });
 
