@@ -12,7 +12,7 @@ import { MAX_ANSWER_BYTES } from "../model/limits.ts";
 import type { Env } from "../platform/env.ts";
 import { credentialsOf, destinationOf } from "../platform/targets.ts";
 import type { Verdict } from "../wire/format.ts";
-import { FORMATS } from "../wire/formats/index.ts";
+import { storedFormat } from "../wire/formats/index.ts";
 import { afterLimits, attemptError } from "../wire/outcome.ts";
 import { post } from "../wire/post.ts";
 import { signRequest } from "../wire/request.ts";
@@ -30,7 +30,7 @@ export async function testHandler(env: Env, app: string, id: string, wanted: str
   const plan = await callApp(env, app, "planTest", id, wanted);
   const { target, type, eventType = fixedType(type) ?? ownType(type) } = plan;
   const { blocking, family } = eventType;
-  const format = FORMATS[target.format];
+  const format = storedFormat(target);
   const context = completeContext(family === "alerts" ? { app } : undefined, Date.now());
   const sent = { eventType, payload: samplePayload(eventType), context };
   const texts = { payload: stringifyJson(sent.payload), context: stringifyJson(context) };

@@ -4,7 +4,7 @@ import { MAX_BEFORE_TIMEOUT_SECONDS } from "../model/limits.ts";
 import { isPath } from "../model/values/urls.ts";
 import type { Env } from "../platform/env.ts";
 import type { Target } from "../platform/targets.ts";
-import { withoutLaterKeys } from "./later-keys.ts";
+import { withoutLaterKeys } from "./later-release.ts";
 import type { AppInput, HandlerInput } from "./schema.ts";
 import { openUrl, type StoredUrl } from "./sealed-urls.ts";
 

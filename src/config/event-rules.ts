@@ -15,7 +15,7 @@ import { ALERTS_PATTERN } from "../model/events/families/alerts.ts";
 import { overlaps } from "../model/events/paths.ts";
 import { canonicalJson } from "../model/json/json.ts";
 import { nearest } from "../model/values/validation.ts";
-import { FORMATS, type FormatName } from "../wire/formats/index.ts";
+import { type FormatName, findFormat, unknownFormatProblem } from "../wire/formats/index.ts";
 
 function overlapProblem(paths: readonly string[] | null | undefined): string | undefined {
   for (const [index, path] of (paths ?? []).entries()) {
@@ -54,10 +54,12 @@ export function declarationProblems({ event_types }: Declaring): Problem[] {
 /** Why a format cannot carry a type, if it cannot. */
 export function formatProblem(format: FormatName, type: EventType): string | undefined {
   const quoted = JSON.stringify(type.name);
-  if (FORMATS[format].alertsOnly && type.family !== "alerts") {
+  const known = findFormat(format);
+  if (!known) return unknownFormatProblem(format);
+  if (known.alertsOnly && type.family !== "alerts") {
     return `${quoted} is no alert, and the ${format} format is for ${ALERTS_PATTERN} only; choose another format`;
   }
-  if (!type.blocking || FORMATS[format].before) return undefined;
+  if (!type.blocking || known.before) return undefined;
   return `${quoted} is a BEFORE type, and the ${format} format has none; choose another format`;
 }
 

@@ -8,6 +8,7 @@ import { findMistake } from "../model/events/filter-mistakes.ts";
 import type { Filter } from "../model/events/filter-schema.ts";
 import { notationProblem } from "../model/events/paths.ts";
 import { canonicalJson } from "../model/json/json.ts";
+import { laterFilterProblem } from "./later-release.ts";
 
 interface Filtered {
   id: string;
@@ -33,6 +34,8 @@ function filterFinding(app: Declaring, handler: Filtered, at: string, stored?: F
 }
 
 export function filterWarnings(app: Declaring, handler: Filtered): string[] {
+  const problem = laterFilterProblem(handler.filter);
+  if (problem) return [`Calls with a type of the handler "${handler.id}" fail. Its filter ${problem}.`];
   const finding = filterFinding(app, handler, "");
   return finding ? [finding.warning] : [];
 }

@@ -15,10 +15,11 @@ import {
   relativeUrlProblem,
 } from "../model/values/urls.ts";
 import type { Format } from "../wire/format.ts";
-import { FORMATS } from "../wire/formats/index.ts";
+import { FORMATS, findFormat, unknownFormatProblem } from "../wire/formats/index.ts";
 import { isReservedHeader } from "../wire/request.ts";
 import type { AppDocument, Settings } from "./app-config.ts";
 import { declarationProblems, subscriptionChecker } from "./event-rules.ts";
+import { laterFilterProblem } from "./later-release.ts";
 import type { HandlerInput } from "./schema.ts";
 
 const HEADER_NAME = /^[!#$%&'*+.^_`|~0-9A-Za-z-]{1,128}$/;
@@ -95,6 +96,12 @@ export function checkRules(
     if (message) problems.push({ path, message });
     if (problems.length >= 10) throw invalid("InvalidConfig", problems);
   };
+  // A rollback can have left such a handler. No other rule can be checked until it is mended.
+  for (const [index, { format, filter }] of handlers.entries()) {
+    if (!findFormat(format)) report(`${prefixOf(index)}format`, unknownFormatProblem(format));
+    report(`${prefixOf(index)}filter`, laterFilterProblem(filter));
+  }
+  if (problems.length > 0) throw invalid("InvalidConfig", problems);
   const types = typesOf(settings);
   const subscriptionProblem = subscriptionChecker(settings);
   const compared = handlers.map((handler) => toCompared(handler, settings));

@@ -70,6 +70,13 @@ describe("a stored configuration", () => {
     expectRefusal(await trySignUp(app), 503, "TemporarilyUnavailable", '"later" is a format of a later release');
     expect(await gate.requests()).toEqual([]);
     expect((await app.api("GET", "/stats")).status).toBe(200);
+    expectRefusal(await app.api("POST", "/handlers/gate/test", {}), 400, "InvalidInput", "later release");
+    expectRefusal(
+      await app.api("PATCH", "/handlers/crm", { ordered: true }),
+      400,
+      "InvalidConfig",
+      "handlers[0].format",
+    );
     expect((await app.api("PATCH", "/handlers/gate", { format: "authgear" })).status).toBe(200);
     await expectWorking(app);
   });
@@ -101,6 +108,18 @@ describe("a stored configuration", () => {
     expectRefusal(await app.api("POST", "/events", { events: [userCreated()] }), 503, "TemporarilyUnavailable");
     expect(await gate.requests()).toEqual([]);
     for (const id of ["gate", "crm"]) expect((await app.api("GET", `/handlers/${id}`)).status).toBe(200);
+    expect((await app.api("GET", "/stats")).body.warnings.join()).toContain("stored by a later release");
+    expectRefusal(
+      await app.api("PATCH", "/handlers/crm", { filter: null }),
+      400,
+      "InvalidConfig",
+      "handlers[0].filter",
+    );
+
+    const { body } = await app.api("GET", "");
+    const handlers = body.handlers.map((handler) => ({ ...handler, filter: null }));
+    expect((await app.api("PUT", "", { ...body, handlers })).status).toBe(200);
+    await expectWorking(app);
   });
 });
 

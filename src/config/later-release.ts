@@ -1,8 +1,8 @@
-/**
- * After a rollback, a stored configuration can have keys that only a later release knows. This release does not act on
- * them. It also does not show them, because it would refuse the same document when a program writes it back.
- */
+/** After a rollback, a stored configuration can hold what only a later release knows. */
+
 import type { Declaration } from "../model/events/declaration.ts";
+import type { Filter } from "../model/events/filter-schema.ts";
+import { FilterSyntaxError, readFilter } from "../model/events/filter-syntax.ts";
 import { type AppInput, appSchema, handlerSchema } from "./schema.ts";
 
 const { shape } = appSchema;
@@ -16,6 +16,10 @@ function withOnly<T extends object>(keys: readonly string[], value: T): T {
   return Object.fromEntries(Object.entries(value).filter(([key]) => keys.includes(key))) as T;
 }
 
+/**
+ * This release does not act on keys that it does not know. It also does not show them, because it would refuse the
+ * same document when a program writes it back.
+ */
 export function withoutLaterKeys<T extends AppInput>(document: T): T {
   const { handlers, event_types, before, after, retry } = document;
   const handlerKeys = Object.keys(handlerSchema.shape);
@@ -27,4 +31,15 @@ export function withoutLaterKeys<T extends AppInput>(document: T): T {
     after: withOnly(Object.keys(shape.after.unwrap().shape), after),
     retry: withOnly(Object.keys(shape.retry.unwrap().shape), retry),
   };
+}
+
+/** Why this release cannot read a stored filter, if it cannot. */
+export function laterFilterProblem(filter: Filter | null): string | undefined {
+  try {
+    if (filter) readFilter(filter);
+    return undefined;
+  } catch (error) {
+    if (!(error instanceof FilterSyntaxError)) throw error;
+    return `was stored by a later release, and this one cannot read it: ${error.message}`;
+  }
 }
