@@ -1,7 +1,4 @@
-import { callApp, repeatable } from "../app/client.ts";
-import type { Idempotency } from "../app/intake/idempotency.ts";
-import { type IncomingCall, type IncomingEvent, toIncoming } from "../app/intake/incoming.ts";
-import { type Reply, unwrap } from "../app/reply.ts";
+import { callApp } from "../app-client.ts";
 import { checkAfterCall, checkEventSize, completeContext } from "../model/calls/call-schemas.ts";
 import type { Accepted, AfterCall, AfterEvent } from "../model/calls/calls.ts";
 import type { Failure } from "../model/errors.ts";
@@ -21,6 +18,10 @@ import { byteLength, sha256Hex } from "../model/values/bytes.ts";
 import type { Env } from "../platform/env.ts";
 import { log } from "../platform/log.ts";
 import { openVault } from "../platform/vault.ts";
+import type { Idempotency } from "../protocol/after.ts";
+import { type IncomingCall, type IncomingEvent, toIncoming } from "../protocol/after.ts";
+import { type Reply, unwrap } from "../protocol/reply.ts";
+import { repeatable } from "../protocol/stubs.ts";
 
 function checkSizes(events: readonly IncomingEvent[], context: string): void {
   const contextBytes = byteLength(context);

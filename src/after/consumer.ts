@@ -1,18 +1,20 @@
 import pLimit from "p-limit";
 import * as z from "zod";
-import { objectStub } from "../app/client.ts";
-import type { CourierAddress } from "../app/delivery/protocol.ts";
 import { REQUESTS_PER_INVOCATION } from "../model/limits.ts";
 import { idSchema } from "../model/values/validation.ts";
 import type { Env } from "../platform/env.ts";
 import { describeError, log } from "../platform/log.ts";
-import { sleep } from "../platform/timers.ts";
+import { sleep, TIMED_OUT, waitAtMost } from "../platform/timers.ts";
+import type { CourierAddress } from "../protocol/courier.ts";
+import { objectStub, repeatable } from "../protocol/stubs.ts";
 import type { Assignment } from "./courier.ts";
 
 /** The queue's next batch waits for this one, even for its `waitUntil`, so an object starts any further couriers. */
 const OWN_STARTS = 12;
+/** An object that does not answer must not hold up the queue. By then the app has queued its courier again. */
+const START_DEADLINE_MS = 5000;
 
-const ticketSchema = z.object({
+const messageSchema = z.object({
   v: z.literal(1),
   id: z.string(),
   app: idSchema,
@@ -22,14 +24,14 @@ const ticketSchema = z.object({
 });
 
 function assignmentsOf({ id, body }: Message, queue: string): Assignment[] {
-  const { data: ticket } = ticketSchema.safeParse(body);
-  if (!ticket) {
+  const { data: message } = messageSchema.safeParse(body);
+  if (!message) {
     log("queue_message_ignored", { queue, message_id: id });
     return [];
   }
-  const couriers: CourierAddress[] = ticket.couriers ?? [[ticket.handler, 0]];
-  const { app, lane } = ticket;
-  return couriers.map(([handler, courier]) => ({ app, handler, courier, lane, ticket: ticket.id }));
+  const couriers: CourierAddress[] = message.couriers ?? [[message.handler, 0]];
+  const { app, lane } = message;
+  return couriers.map(([handler, courier]) => ({ app, handler, courier, lane, ticket: message.id }));
 }
 
 interface CourierStub {
@@ -45,7 +47,11 @@ async function callObject(
 ): Promise<void> {
   try {
     // No app's id has a colon.
-    await call(objectStub(env, `courier:${app}:${name}`));
+    const answer = await waitAtMost(
+      START_DEADLINE_MS,
+      repeatable(() => call(objectStub(env, `courier:${app}:${name}`))),
+    );
+    if (answer === TIMED_OUT) throw new Error(`A courier did not start within ${START_DEADLINE_MS / 1000} s`);
   } catch (error) {
     log("delivery_fault", { app, cause: describeError(error) });
   }
@@ -61,7 +67,7 @@ export async function startInTurn(env: Env, assignments: Assignment[]): Promise<
   await pLimit(REQUESTS_PER_INVOCATION).map(assignments, (assignment) => sleep(1).then(() => start(env, assignment)));
 }
 
-/** Starts couriers, and waits for no handler. It never asks the queue to retry: the app's object sends for them again. */
+/** Starts couriers, and waits for no handler. It never asks the queue to retry: the app's object queues them again. */
 export async function consume(batch: MessageBatch, env: Env): Promise<void> {
   const assignments = batch.messages.flatMap((message) => assignmentsOf(message, batch.queue));
   const rest = assignments.sort((a, b) => a.courier - b.courier).splice(OWN_STARTS);

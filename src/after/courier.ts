@@ -1,18 +1,19 @@
 import pLimit from "p-limit";
-import { callApp, repeatable } from "../app/client.ts";
-import type { CheckIn, Claim, Job, Report, SendResult } from "../app/delivery/protocol.ts";
+import { callApp } from "../app-client.ts";
 import { slowsHandler } from "../model/delivery/outage.ts";
 import { REQUESTS_PER_INVOCATION } from "../model/limits.ts";
 import { parseBindingUrl } from "../model/values/urls.ts";
 import type { Env } from "../platform/env.ts";
 import { describeError, log } from "../platform/log.ts";
 import { sleep } from "../platform/timers.ts";
+import type { CheckIn, Claim, ClaimedEvent, Report, SendResult } from "../protocol/courier.ts";
+import { repeatable } from "../protocol/stubs.ts";
 import { RequestsExhausted } from "../wire/post.ts";
 import { send } from "./send.ts";
 
 export type Assignment = Pick<CheckIn, "handler" | "lane" | "ticket"> & { app: string; courier: number };
 
-/** What one invocation may spend. When it has, the app's object sends for the courier again, which renews it. */
+/** What one invocation may spend. When that is spent, the app's object queues the courier again, which starts a new invocation. */
 const REQUESTS_PER_RUN = 500;
 /** Of the 32 Workers that one request may invoke; the rest is left for what the handlers call. */
 const BINDING_CALLS_PER_RUN = 15;
@@ -51,8 +52,8 @@ export class Courier {
   #run: Run | undefined;
   #checkingIn: Promise<unknown> = Promise.resolve();
   readonly #requests = pLimit(REQUESTS_PER_INVOCATION);
-  /** The jobs in hand, and when the request of each starts: infinity for those in reserve. */
-  readonly #jobs = new Map<Job, number>();
+  /** The deliveries in hand, and when the request of each starts: infinity for those in reserve. */
+  readonly #inHand = new Map<ClaimedEvent, number>();
   /** Results that the app's object has not taken yet. */
   readonly #reports: Report[] = [];
   #slowdowns = 0;
@@ -69,7 +70,7 @@ export class Courier {
   start(assignment: Assignment): void {
     if (!this.#run) this.#keepAliveTimer = setTimeout(() => this.#ringAlarm(), KEEP_ALIVE_AFTER_MS);
     this.#run = { assignment, requests: REQUESTS_PER_RUN, bindingCalls: BINDING_CALLS_PER_RUN, failedCheckIns: 0 };
-    this.#noteChange();
+    this.#signalChange();
     void this.#work(this.#run);
   }
 
@@ -85,7 +86,7 @@ export class Courier {
     this.#storage.setAlarm(Date.now()).catch(() => {});
   }
 
-  #noteChange(): void {
+  #signalChange(): void {
     this.#change.resolve();
     this.#change = Promise.withResolvers();
   }
@@ -95,10 +96,10 @@ export class Courier {
     while (this.#run === run) {
       this.#checkingIn = this.#checkIn(run);
       await this.#checkingIn;
-      if (this.#run === run && this.#jobs.size + this.#reports.length === 0) {
+      if (this.#run === run && this.#inHand.size + this.#reports.length === 0) {
         this.#run = undefined;
         clearTimeout(this.#keepAliveTimer);
-        this.#noteChange();
+        this.#signalChange();
       }
       await this.#awaitResults(run);
     }
@@ -109,15 +110,15 @@ export class Courier {
     const result = this.#reports[0]?.result;
     if (this.#run !== run || result?.kind !== "attempt") return;
     const stragglerMs = Math.min(Math.max(result.durationMs * STRAGGLER_SHARE, MIN_STRAGGLER_MS), MAX_STRAGGLER_MS);
-    const holdsReserve = (): boolean => this.#jobs.size > REQUESTS_PER_INVOCATION;
+    const holdsReserve = (): boolean => this.#inHand.size > REQUESTS_PER_INVOCATION;
     const waitMs = holdsReserve() ? RESERVE_REPORT_MS : stragglerMs;
     const expectsMore = (): boolean =>
-      holdsReserve() || [...this.#jobs.values()].some((at) => at < result.startedAt + stragglerMs);
+      holdsReserve() || [...this.#inHand.values()].some((at) => at < result.startedAt + stragglerMs);
     if (!expectsMore()) return;
     let late = false;
     const timer = setTimeout(() => {
       late = true;
-      this.#noteChange();
+      this.#signalChange();
     }, waitMs);
     while (this.#run === run && !late && expectsMore()) await this.#change.promise;
     clearTimeout(timer);
@@ -128,17 +129,17 @@ export class Courier {
     const { app, ...who } = run.assignment;
     const askedAt = Date.now();
     const reports = [...this.#reports];
-    const roomFor = (jobs: number): number => Math.max(0, Math.min(jobs - this.#jobs.size, run.requests));
+    const roomFor = (deliveries: number): number => Math.max(0, Math.min(deliveries - this.#inHand.size, run.requests));
     const idleRequests = roomFor(REQUESTS_PER_INVOCATION);
     const reserve = this.#lastWasQuickSuccess ? roomFor(2 * REQUESTS_PER_INVOCATION) - idleRequests : 0;
-    const visit = { ...who, reports, idleRequests, reserve, bindingCalls: run.bindingCalls };
+    const request = { ...who, reports, idleRequests, reserve, bindingCalls: run.bindingCalls };
     try {
-      const claim = await repeatable(() => callApp(this.#env, app, "checkIn", visit));
+      const claim = await repeatable(() => callApp(this.#env, app, "checkIn", request));
       this.#reports.splice(0, reports.length);
       Object.assign(run, { failedCheckIns: 0, assignment: { ...run.assignment, ticket: undefined } });
       if (!claim) return;
       if (Date.now() - askedAt > MAX_CLAIM_AGE_MS) run.requests = 0;
-      for (const job of claim.jobs) void this.#deliver(run, claim, job);
+      for (const event of claim.jobs) void this.#deliver(run, claim, event);
     } catch (error) {
       if (++run.failedCheckIns < MAX_FAILED_CHECK_INS && reports.length > 0) return sleep(CHECK_IN_RETRY_MS);
       // Their leases run out, and they are sent again.
@@ -147,45 +148,56 @@ export class Courier {
     }
   }
 
-  async #deliver(run: Run, claim: Claim, job: Job): Promise<void> {
-    const result = await this.#takeTurn(run, claim, job);
-    this.#jobs.delete(job);
-    this.#reports.push({ lease: claim.lease, seq: job.seq, result });
-    this.#noteChange();
+  async #deliver(run: Run, claim: Claim, event: ClaimedEvent): Promise<void> {
+    const result = await this.#takeTurn(run, claim, event);
+    this.#inHand.delete(event);
+    this.#reports.push({ lease: claim.lease, seq: event.seq, result });
+    this.#signalChange();
   }
 
-  /** A job that had to wait is handed back if the handler has meanwhile given a reason not to send it. */
-  async #takeTurn(run: Run, { target }: Claim, job: Job): Promise<SendResult> {
+  /** A delivery that had to wait is handed back if the handler has meanwhile given a reason not to send it. */
+  async #takeTurn(run: Run, { target }: Claim, event: ClaimedEvent): Promise<SendResult> {
     const claimedAt = Date.now();
     const slowdowns = this.#slowdowns;
-    const inReserve = this.#jobs.size >= REQUESTS_PER_INVOCATION;
-    this.#jobs.set(job, inReserve ? Number.POSITIVE_INFINITY : claimedAt + (job.delayMs ?? 0));
+    const inReserve = this.#inHand.size >= REQUESTS_PER_INVOCATION;
+    this.#inHand.set(event, inReserve ? Number.POSITIVE_INFINITY : claimedAt + (event.delayMs ?? 0));
     if (run.requests === 0) return { kind: "returned" };
     run.requests--;
     if (parseBindingUrl(target.url)) run.bindingCalls--;
-    if (job.delayMs) await sleep(job.delayMs);
-    return this.#requests(async (): Promise<SendResult> => {
-      const isStale = inReserve && (!this.#lastWasQuickSuccess || Date.now() - claimedAt > RESERVE_MS);
+    if (event.delayMs) await sleep(event.delayMs);
+    const turn = Promise.withResolvers<SendResult>();
+    let wasHandedBack = false;
+    // If all six requests hang, another courier can send the reserve.
+    const handBack = (): void => {
+      wasHandedBack = true;
+      this.#lastWasQuickSuccess = false;
+      turn.resolve({ kind: "returned" });
+    };
+    const timer = inReserve ? setTimeout(handBack, RESERVE_MS) : null;
+    const sending = this.#requests(async (): Promise<SendResult> => {
+      clearTimeout(timer);
+      const isStale = wasHandedBack || (inReserve && !this.#lastWasQuickSuccess);
       if (isStale || slowdowns !== this.#slowdowns) return { kind: "returned" };
-      this.#jobs.set(job, Date.now());
-      const result = await this.#attempt(run, target, job);
+      this.#inHand.set(event, Date.now());
+      const result = await this.#attempt(run, target, event);
       const attempt = result.kind === "attempt" ? result : undefined;
       this.#lastWasQuickSuccess = attempt?.error === null && attempt.durationMs < RESERVE_MS / 2;
       if (attempt && slowsHandler(attempt.statusCode, attempt.retryAfterMs)) this.#slowdowns++;
       return result;
     });
+    return Promise.race([sending, turn.promise]);
   }
 
-  async #attempt(run: Run, target: Claim["target"], job: Job): Promise<SendResult> {
+  async #attempt(run: Run, target: Claim["target"], event: ClaimedEvent): Promise<SendResult> {
     const { app } = run.assignment;
     try {
-      return await send(this.#env, app, target, job);
+      return await send(this.#env, app, target, event);
     } catch (error) {
       if (error instanceof RequestsExhausted) {
         run.requests = 0;
         return { kind: "returned" };
       }
-      log("delivery_fault", { app, handler: target.id, event_id: job.id, cause: describeError(error) });
+      log("delivery_fault", { app, handler: target.id, event_id: event.id, cause: describeError(error) });
       return { kind: "fault", of: "event" };
     }
   }

@@ -1,8 +1,8 @@
-import type { SendResult } from "../app/delivery/protocol.ts";
 import type { EventContent } from "../model/delivery/stored-event.ts";
 import type { Env } from "../platform/env.ts";
 import { describeError, log } from "../platform/log.ts";
 import { credentialsOf, destinationOf, type Target } from "../platform/targets.ts";
+import type { SendResult } from "../protocol/courier.ts";
 import type { Format } from "../wire/format.ts";
 import { storedFormat } from "../wire/formats/index.ts";
 import { afterLimits, attemptError } from "../wire/outcome.ts";

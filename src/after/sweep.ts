@@ -1,9 +1,10 @@
 import pLimit from "p-limit";
-import { completeAppList } from "../app/archive/registry/apps.ts";
-import { appStub } from "../app/client.ts";
+import { appStub } from "../app-client.ts";
+import { completeAppList } from "../deployment/app-list.ts";
 import { REQUESTS_PER_INVOCATION } from "../model/limits.ts";
 import type { Env } from "../platform/env.ts";
 import { describeError, log } from "../platform/log.ts";
+import { repeatable } from "../protocol/stubs.ts";
 import { forgetDeparture, inspectDatabases } from "../store/inspect.ts";
 import { appsInTurn } from "../store/registry.ts";
 
@@ -28,7 +29,7 @@ async function visitApps(env: Env, scheduledTime: number): Promise<void> {
   const listed = await appsInTurn(env, Math.round(scheduledTime / PERIOD_MS), APPS_PER_RUN);
   await pLimit(REQUESTS_PER_INVOCATION).map(new Set([...listed, ...unlisted]), async (app) => {
     try {
-      await appStub(env, app).sweep();
+      await repeatable(() => appStub(env, app).sweep());
     } catch (error) {
       logFailure(error, app);
     }

@@ -1,8 +1,9 @@
-import { callApp, repeatable } from "../app/client.ts";
+import { callApp } from "../app-client.ts";
 import { invalidToken, requireScope, SCOPES, type Scope } from "../model/admin/scopes.ts";
 import { ServiceError } from "../model/errors.ts";
 import { randomBytes, sha256Hex, toHex, utf8 } from "../model/values/bytes.ts";
 import type { Env } from "../platform/env.ts";
+import { repeatable } from "../protocol/stubs.ts";
 
 /** A key names its app, so that the app's object alone can check it. */
 const APP_KEY = /^ahk_([a-z0-9][a-z0-9_-]{0,62})_[0-9a-f]{64}$/;

@@ -1,4 +1,4 @@
-import { callApp } from "../app/client.ts";
+import { callApp } from "../app-client.ts";
 import type { EventFilter } from "../model/admin/list-filter.ts";
 import type { Env } from "../platform/env.ts";
 

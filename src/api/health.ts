@@ -1,13 +1,18 @@
 /** What `/health` checks. It is public, so it names no app and writes no error line. */
-import { listApps } from "../app/archive/registry/apps.ts";
-import { callApp, repeatable } from "../app/client.ts";
+
+import { callApp } from "../app-client.ts";
+import { listApps } from "../deployment/app-list.ts";
+import { callSharedObject } from "../deployment/shared-object.ts";
 import { REQUESTS_PER_INVOCATION } from "../model/limits.ts";
+import { sizeText } from "../model/values/bytes.ts";
+import { isoTime } from "../model/values/time.ts";
 import type { Env } from "../platform/env.ts";
 import { locationProblem } from "../platform/location.ts";
 import { describeError } from "../platform/log.ts";
 import { TIMED_OUT, waitAtMost } from "../platform/timers.ts";
 import { openVault, type Vault } from "../platform/vault.ts";
-import { databaseLimit, limitProblem } from "../store/capacity.ts";
+import { repeatable } from "../protocol/stubs.ts";
+import { databaseLimit, limitProblems } from "../store/capacity.ts";
 import { inspectDatabases } from "../store/inspect.ts";
 
 /** No app can have this id. */
@@ -15,6 +20,8 @@ const PROBE_OBJECT = "_health";
 /** Apps without handlers have nothing encrypted, so this many are looked through for some that do. */
 const MAX_SAMPLED_APPS = 24;
 const SAMPLE_WAIT_MS = 2000;
+/** While the queue fails, an app with waiting deliveries reports that once a minute. */
+const QUEUE_FAILURE_SHOWN_MS = 3 * 60_000;
 const KEY_TRUSTED_MS = 60_000;
 const WRONG_KEY = "is not the key that stored secrets were encrypted with";
 const KEY_REMEDY = "Put the earlier key back in ENCRYPTION_KEY, or in ENCRYPTION_KEY_PREVIOUS.";
@@ -51,8 +58,11 @@ async function checkKey(env: Env, { problems, warnings }: Health): Promise<void>
   else problems.push(`ENCRYPTION_KEY ${WRONG_KEY}, so sign-ins and deliveries fail. ${KEY_REMEDY}`);
 }
 
-function sizeText(bytes: number): string {
-  return bytes >= 1e9 ? `${Number((bytes / 1e9).toFixed(1))} GB` : `${Number((bytes / 1e6).toFixed(1))} MB`;
+async function checkQueue(env: Env, { problems, warnings }: Health): Promise<void> {
+  if (!env.DELIVERIES) problems.push("The queue binding DELIVERIES is missing.");
+  const failure = await callSharedObject(env, "lastQueueFailure").catch(() => undefined);
+  if (!failure || Date.now() - failure.at > QUEUE_FAILURE_SHOWN_MS) return;
+  warnings.push(`The queue refused a message at ${isoTime(failure.at)}, so deliveries are waiting (${failure.cause}).`);
 }
 
 async function checkDatabases(env: Env, { problems, warnings }: Health): Promise<void> {
@@ -66,11 +76,11 @@ async function checkDatabases(env: Env, { problems, warnings }: Health): Promise
 }
 
 export async function checkHealth(env: Env): Promise<Health> {
-  const problems = [locationProblem(env), limitProblem(env)].filter((problem) => problem !== undefined);
+  const problems = [locationProblem(env), ...limitProblems(env)].filter((problem) => problem !== undefined);
   const health: Health = { problems, warnings: [] };
   if (!env.ADMIN_TOKEN?.trim()) problems.push("The secret ADMIN_TOKEN is not set.");
   await checkKey(env, health);
-  if (!env.DELIVERIES) problems.push("The queue binding DELIVERIES is missing.");
+  await checkQueue(env, health);
   await repeatable(() => callApp(env, PROBE_OBJECT, "ping")).catch(() => {
     problems.push("The Durable Object binding APPS is missing or does not answer.");
   });

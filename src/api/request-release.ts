@@ -1,5 +1,5 @@
 /** For some minutes after a deploy an app's object may still run an earlier release, and store what it does not understand. */
-import { callApp } from "../app/client.ts";
+import { callApp } from "../app-client.ts";
 import type { AppInput, HandlerPatch } from "../config/schema.ts";
 import { ServiceError } from "../model/errors.ts";
 import { isMaskedUrl } from "../model/values/url-secrets.ts";

@@ -1,4 +1,4 @@
-import { callApp } from "../app/client.ts";
+import { callApp } from "../app-client.ts";
 import { judge } from "../before/ask.ts";
 import type { TestView } from "../model/admin/views.ts";
 import { completeContext } from "../model/calls/call-schemas.ts";

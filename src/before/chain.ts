@@ -1,5 +1,3 @@
-import type { BeforeHandler, BeforePlan } from "../app/intake/plan-before.ts";
-import type { BeforeSample } from "../app/monitoring/before-results.ts";
 import type { DecisionStep } from "../model/admin/decision-views.ts";
 import type { Allowance } from "../model/calls/answers.ts";
 import {
@@ -23,6 +21,7 @@ import { byteLength } from "../model/values/bytes.ts";
 import type { Background, Env } from "../platform/env.ts";
 import { toFailure } from "../platform/failures.ts";
 import { log } from "../platform/log.ts";
+import type { BeforeHandler, BeforePlan, BeforeSample } from "../protocol/before.ts";
 import { ask, type Miss, type Question } from "./ask.ts";
 import { fetchPlan } from "./plan.ts";
 import { denied, missed } from "./refusals.ts";

@@ -1,11 +1,13 @@
 /** The one call that `before()` makes to the app's object. */
-import { callApp, repeatable } from "../app/client.ts";
-import type { BeforePlan } from "../app/intake/plan-before.ts";
+
+import { callApp } from "../app-client.ts";
 import { ServiceError } from "../model/errors.ts";
 import { fixedType, ownType } from "../model/events/catalog.ts";
 import type { Background, Env } from "../platform/env.ts";
 import { log } from "../platform/log.ts";
 import { TIMED_OUT, waitAtMost } from "../platform/timers.ts";
+import type { BeforePlan } from "../protocol/before.ts";
+import { repeatable } from "../protocol/stubs.ts";
 
 /** Half of the default total timeout, and far more than a cold object needs. */
 const LONGEST_WAIT_MS = 5000;

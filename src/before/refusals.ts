@@ -1,7 +1,8 @@
 /** What the caller is told when the handlers do not allow an operation. */
-import type { BeforePlan } from "../app/intake/plan-before.ts";
+
 import type { Denial } from "../model/calls/calls.ts";
 import { type Failure, ServiceError } from "../model/errors.ts";
+import type { BeforePlan } from "../protocol/before.ts";
 import type { Miss } from "./ask.ts";
 
 export function denied(reasons: Denial[], { errorFormat }: BeforePlan): Failure {

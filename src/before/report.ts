@@ -1,8 +1,6 @@
 /** Tells an app's object how its `before()` calls went: once a second for the whole isolate, after the answers. */
-import { callApp } from "../app/client.ts";
-import type { BeforeSample } from "../app/monitoring/before-results.ts";
+import { callApp } from "../app-client.ts";
 import {
-  type Decision,
   type DecisionBatch,
   type FinishedCall,
   MAX_DECISIONS_A_MINUTE,
@@ -12,6 +10,7 @@ import {
 } from "../model/people/decision.ts";
 import type { Background, Env } from "../platform/env.ts";
 import { sleep } from "../platform/timers.ts";
+import type { BeforeCallSample, BeforeSample } from "../protocol/before.ts";
 
 const GATHER_MS = 1000;
 /** The request that was to send a batch may have been cut short. */
@@ -30,7 +29,7 @@ interface Batch extends DecisionBatch {
   startedAt: number;
   signUps: SignUp[];
   samples: BeforeSample[];
-  calls: Pick<Decision, "outcome" | "durationMs">[];
+  calls: BeforeCallSample[];
   decisionsLength: number;
 }
 
@@ -74,7 +73,7 @@ export function reportBefore(env: Env, ctx: Background, app: string, report: Bef
   const durationMs = Math.max(0, now - report.startedAt);
   if (batch.samples.length < MAX_SAMPLES) {
     batch.samples.push(...report.samples);
-    batch.calls.push({ outcome: report.outcome, durationMs });
+    batch.calls.push({ outcome: report.outcome, durationMs, seq: report.event.seq });
   }
   const signUp = report.log === "off" ? undefined : toSignUp(report);
   if (signUp && batch.signUps.length < MAX_SAMPLES) batch.signUps.push(signUp);

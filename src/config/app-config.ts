@@ -27,6 +27,10 @@ export interface AppConfig {
   /** Given by the registry when the app is created, and part of each of its keys in D1. */
   number: number;
   version: number;
+  /** If the app has the name of a deleted app: the last `seq` of that app. */
+  createdAfterSeq?: number;
+  /** The secrets of events accepted up to this time had expired when `secret_ttl_seconds` was last changed. */
+  secretsExpiredThrough?: number;
   settings: Settings;
   handlers: Handler[];
 }

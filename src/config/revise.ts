@@ -31,6 +31,8 @@ export type HandlerEdit =
   | { kind: "remove"; id: string };
 
 interface Writer extends SecretChange {
+  /** See `AppConfig`. */
+  createdAfterSeq?: number;
   admin: boolean;
   /** Set when the request's body is this one handler, so that a mistake is named by its path there. */
   handlerId?: string;
@@ -94,7 +96,7 @@ export async function revise(
   app: string,
   current: AppConfig | undefined,
   given: AppInput,
-  { admin, handlerId, isRestore = false, ...secretChange }: Writer,
+  { admin, handlerId, isRestore = false, createdAfterSeq, ...secretChange }: Writer,
 ): Promise<Revision> {
   const input = upgradeInput(given);
   if (input.handlers.length > MAX_HANDLERS) {
@@ -135,7 +137,7 @@ export async function revise(
       ...fields,
       ...(await storedUrlOf(env, app, url, url === oldUrls.get(handler.id) ? stored : undefined)),
       filter: filter && stringifyJson(filter),
-      key: stored?.key ?? handlerKey(handler.id, (current?.version ?? 0) + 1),
+      key: stored?.key ?? handlerKey(handler.id, (current?.version ?? 0) + 1, createdAfterSeq),
       headerNames: Object.keys(headers),
       sealed,
     });

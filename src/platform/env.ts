@@ -7,6 +7,7 @@ export interface Env {
   ENCRYPTION_KEY?: string;
   ENCRYPTION_KEY_PREVIOUS?: string;
   DATABASE_LIMIT_BYTES?: string | number;
+  OBJECT_LIMIT_BYTES?: string | number;
   LOCATION_HINT?: string;
   ALLOW_LOOPBACK_HANDLERS?: string | boolean;
 }

@@ -10,6 +10,7 @@ export const LOG_MESSAGES = {
   queue_send_failed: "error",
   encryption_key_wrong: "error",
   no_database_has_room: "error",
+  background_work_blocked: "warn",
   handler_disabled: "warn",
   storage_low: "warn",
   handler_unhealthy: "warn",

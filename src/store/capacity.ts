@@ -1,4 +1,5 @@
-/** How much a database may hold. */
+/** How much a database, and an app's object, may hold. */
+import { MAX_OBJECT_BYTES } from "../model/limits.ts";
 import type { Env } from "../platform/env.ts";
 
 const DEFAULT_LIMIT_BYTES = 1e10;
@@ -13,18 +14,25 @@ export const FILL = {
   usable: 0.9,
 } as const;
 
-function givenLimit({ DATABASE_LIMIT_BYTES: value }: Env): number | undefined {
-  const bytes = Number(value);
+type LimitVariable = "DATABASE_LIMIT_BYTES" | "OBJECT_LIMIT_BYTES";
+
+/** A wrong value counts as none, so that it stops no write. */
+function givenLimit(env: Env, name: LimitVariable): number | undefined {
+  const bytes = Number(env[name]);
   return Number.isFinite(bytes) && bytes >= 1 ? Math.floor(bytes) : undefined;
 }
 
-/** A wrong value counts as none, so that it stops no write. */
 export function databaseLimit(env: Env): number {
-  return givenLimit(env) ?? DEFAULT_LIMIT_BYTES;
+  return givenLimit(env, "DATABASE_LIMIT_BYTES") ?? DEFAULT_LIMIT_BYTES;
 }
 
-/** A sentence, if the variable is set and is no size. */
-export function limitProblem(env: Env): string | undefined {
-  if ((env.DATABASE_LIMIT_BYTES ?? "") === "" || givenLimit(env)) return undefined;
-  return `DATABASE_LIMIT_BYTES is ${JSON.stringify(env.DATABASE_LIMIT_BYTES)}. Give a number of bytes, such as 500000000.`;
+export function objectLimit(env: Env): number {
+  return givenLimit(env, "OBJECT_LIMIT_BYTES") ?? MAX_OBJECT_BYTES;
+}
+
+/** A sentence for each of the two variables that is set and is no size. */
+export function limitProblems(env: Env): string[] {
+  return (["DATABASE_LIMIT_BYTES", "OBJECT_LIMIT_BYTES"] as const)
+    .filter((name) => (env[name] ?? "") !== "" && !givenLimit(env, name))
+    .map((name) => `${name} is ${JSON.stringify(env[name])}. Give a number of bytes, such as 500000000.`);
 }

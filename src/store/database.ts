@@ -4,6 +4,7 @@ import { SQLiteAsyncDialect } from "drizzle-orm/sqlite-core";
 import { type Env, findDatabase } from "../platform/env.ts";
 import { describeError } from "../platform/log.ts";
 import { TIMED_OUT, waitAtMost } from "../platform/timers.ts";
+import type { AbandonedQueries } from "./abandoned-queries.ts";
 
 /** D1 ends a query after 30 s itself. This covers an answer that never comes. */
 const QUERY_TIMEOUT_MS = 35_000;
@@ -12,18 +13,24 @@ const MAX_PARAMETER_BYTES = 1_800_000;
 
 const dialect = new SQLiteAsyncDialect();
 
+export interface Patience {
+  timeoutMs?: number;
+  /** For a caller that lives on after it has given up on a query, as an app's object does. */
+  abandoned?: AbandonedQueries;
+}
+
 /** One D1 database. Its errors name the binding and never hold a bound value. */
 export class Database {
   readonly name: string;
   /** Its size after the last `batch` made here. D1 leaves free pages out of it, so it falls with a purge. */
   bytes: number | undefined;
   readonly #env: Env;
-  readonly #timeoutMs: number;
+  readonly #patience: Patience;
 
-  constructor(env: Env, name: string, timeoutMs = QUERY_TIMEOUT_MS) {
+  constructor(env: Env, name: string, patience: Patience = {}) {
     this.name = name;
     this.#env = env;
-    this.#timeoutMs = timeoutMs;
+    this.#patience = patience;
   }
 
   /** Looked up on use, so that a missing binding fails only what needs it. */
@@ -49,10 +56,14 @@ export class Database {
   }
 
   async #run<T>(work: () => PromiseLike<T>): Promise<T> {
+    const { timeoutMs = QUERY_TIMEOUT_MS, abandoned } = this.#patience;
     try {
-      const result = await waitAtMost(this.#timeoutMs, Promise.resolve(work()));
-      if (result === TIMED_OUT) throw new Error("no answer in time");
-      return result;
+      if (abandoned?.leaveRoomFor(this.name) === false) throw new Error("earlier queries have still not been answered");
+      const query = Promise.resolve(work());
+      const result = await waitAtMost(timeoutMs, query);
+      if (result !== TIMED_OUT) return result;
+      abandoned?.add(this.name, query);
+      throw new Error("no answer in time");
     } catch (error) {
       // drizzle's own message lists the parameters; its cause is D1's.
       throw new Error(`${this.name}: ${describeError(error instanceof Error ? (error.cause ?? error) : error)}`);
@@ -60,8 +71,16 @@ export class Database {
   }
 }
 
+/** All databases of the Cloudflare account together are at their limit, so no other one has room either. */
+export function isAccountFullError(error: unknown): boolean {
+  return /maximum account storage limit/i.test(describeError(error));
+}
+
 export function isFullError(error: unknown): boolean {
-  return /exceeded maximum DB size|SQLITE_FULL|database or disk is full/i.test(describeError(error));
+  return (
+    isAccountFullError(error) ||
+    /exceeded maximum DB size|SQLITE_FULL|database or disk is full/i.test(describeError(error))
+  );
 }
 
 /** The rows of one statement of a batch. */

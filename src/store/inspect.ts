@@ -5,7 +5,7 @@ import { REQUESTS_PER_INVOCATION } from "../model/limits.ts";
 import { databaseNames, type Env } from "../platform/env.ts";
 import { describeError } from "../platform/log.ts";
 import { databaseLimit, FILL } from "./capacity.ts";
-import { Database, rowsOf } from "./database.ts";
+import { Database, type Patience, rowsOf } from "./database.ts";
 import * as tables from "./schema.ts";
 
 /** Of the limit. Changes to its events make a database grow a little after an app has left it. */
@@ -29,9 +29,9 @@ function selectNothing(table: SQLiteTable): SQL {
 /** Fails if a table or column of today's schema is missing, however the migrations were applied. */
 const SCHEMA_CHECK = sql`SELECT ${sql.join(Object.values(tables).map(selectNothing), sql`, `)} LIMIT 0`;
 
-export async function inspectDatabase(env: Env, name: string, timeoutMs?: number): Promise<DatabaseCondition> {
+export async function inspectDatabase(env: Env, name: string, patience?: Patience): Promise<DatabaseCondition> {
   try {
-    const [checked, departures] = await new Database(env, name, timeoutMs).batch([
+    const [checked, departures] = await new Database(env, name, patience).batch([
       SCHEMA_CHECK,
       sql`SELECT bytes FROM departure`,
     ]);
@@ -44,7 +44,7 @@ export async function inspectDatabase(env: Env, name: string, timeoutMs?: number
   } catch (error) {
     const problem = /no such (table|column)/.test(describeError(error))
       ? `The database ${name} lacks a migration. Run: wrangler d1 migrations apply ${name}`
-      : `The database ${name} is not bound or does not answer.`;
+      : `The database ${name} is not bound or does not answer (${describeError(error)}).`;
     return { name, problem };
   }
 }

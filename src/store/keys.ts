@@ -1,6 +1,6 @@
 import { type SQL, sql } from "drizzle-orm";
 import type { Env } from "../platform/env.ts";
-import { Database } from "./database.ts";
+import { Database, type Patience } from "./database.ts";
 
 const SEQ_BITS = 42;
 /** A row id is a signed 64-bit integer. */
@@ -13,25 +13,25 @@ export interface SeqRange {
   last: number;
 }
 
-/** A range of one app's `seq` in one database. The app's row ids there start at `number << 42`. */
-export interface Archive extends SeqRange {
+/** A segment is a stretch of one app's events in one database, given as a range of `seq`. The app's row ids there start at `number << 42`. */
+export interface Segment extends SeqRange {
   db: Database;
   /** The row id for a `seq`, as digits: a bound number is a double, which cannot hold it. */
   key(seq: number): SQL;
 }
 
-export function openArchive(
+export function openSegment(
   env: Env,
-  { database, number, timeoutMs }: { database: string; number: number; timeoutMs?: number },
+  { database, number, ...patience }: { database: string; number: number } & Patience,
   { first, last }: SeqRange = { first: 0, last: MAX_SEQ },
-): Archive {
+): Segment {
   const base = BigInt(number) << BigInt(SEQ_BITS);
-  return { db: new Database(env, database, timeoutMs), key: (seq) => sql.raw(String(base + BigInt(seq))), first, last };
+  return { db: new Database(env, database, patience), key: (seq) => sql.raw(String(base + BigInt(seq))), first, last };
 }
 
-/** The condition that a row id is within the range, and within the archive. */
-export function keyWithin(archive: Archive, { first, last }: SeqRange = archive): SQL {
-  return sql`key BETWEEN ${archive.key(Math.max(first, archive.first))} AND ${archive.key(Math.min(last, archive.last))}`;
+/** The condition that a row id is within the range, and within the segment. */
+export function keyWithin(segment: Segment, { first, last }: SeqRange = segment): SQL {
+  return sql`key BETWEEN ${segment.key(Math.max(first, segment.first))} AND ${segment.key(Math.min(last, segment.last))}`;
 }
 
 /** The smallest range that holds them all. */

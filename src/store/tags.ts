@@ -6,7 +6,7 @@
 import { type SQL, sql } from "drizzle-orm";
 import { eventStatus, handlerIdOf, type StoredEvent, type StoredStatus } from "../model/delivery/stored-event.ts";
 import { jsonChunks } from "./database.ts";
-import type { Archive } from "./keys.ts";
+import type { Segment } from "./keys.ts";
 
 export const BLOCK_SIZE = 32;
 export const SEALED_TAG = "sealed";
@@ -56,7 +56,7 @@ function blockEntries(events: readonly Tagged[], tagsFor: (event: Tagged) => str
   return jsonChunks(entries);
 }
 
-export function addTags({ key }: Archive, events: readonly Tagged[]): SQL[] {
+export function addTags({ key }: Segment, events: readonly Tagged[]): SQL[] {
   return blockEntries(events, tagsOf).map(
     (entries) => sql`
       INSERT OR IGNORE INTO event_tags (tag, block)
@@ -65,7 +65,7 @@ export function addTags({ key }: Archive, events: readonly Tagged[]): SQL[] {
 }
 
 /** Run after the events have changed or gone: drops the entries that no event of their block bears out. */
-export function dropStaleTags({ key }: Archive, events: readonly Tagged[]): SQL[] {
+export function dropStaleTags({ key }: Segment, events: readonly Tagged[]): SQL[] {
   return blockEntries(events, possibleTagsOf).map(
     (entries) => sql`
       DELETE FROM event_tags

@@ -2,7 +2,7 @@ import { type SQL, sql } from "drizzle-orm";
 import { type EventAttempt, type EventState, FLAGS, type StoredEvent } from "../model/delivery/stored-event.ts";
 import { byteLength } from "../model/values/bytes.ts";
 import { chunksOf, jsonChunks, rowsOf } from "./database.ts";
-import type { Archive } from "./keys.ts";
+import type { Segment } from "./keys.ts";
 import { selectWritten, type Written } from "./survey.ts";
 import { addTags, dropStaleTags, SEALED_TAG, type Tagged, tagColumn, tagsOf } from "./tags.ts";
 
@@ -47,7 +47,7 @@ function toNewRow(event: StoredEvent & Tagged): NewRow {
 }
 
 /** Payloads go end to end in a parameter of their own. Inside the JSON they would be escaped, and parsed twice. */
-function insertEvents({ key }: Archive, events: (StoredEvent & Tagged)[], replaceIf: string): SQL[] {
+function insertEvents({ key }: Segment, events: (StoredEvent & Tagged)[], replaceIf: string): SQL[] {
   const mostBytesOf = ({ columns, payloadBytes }: NewRow): number => columns.length * 3 + payloadBytes;
   return chunksOf(events.map(toNewRow), mostBytesOf).map((chunk) => {
     let payloads = "";
@@ -72,7 +72,7 @@ function insertEvents({ key }: Archive, events: (StoredEvent & Tagged)[], replac
  * The tag that marks a sealed value follows the row, not the object's copy. A secret expires in the object first, and
  * the walks that wipe or re-encrypt it in D1 find the row only by that tag.
  */
-function updateEvents({ key }: Archive, events: ChangedEvent[]): SQL[] {
+function updateEvents({ key }: Segment, events: ChangedEvent[]): SQL[] {
   const otherTags = (event: ChangedEvent): string => tagColumn(tagsOf({ ...event, hasSecrets: false }));
   const rows = events.map((event) => [event.seq, event.revision, otherTags(event), event.deliveries]);
   const tags = sql`(value ->> 2) || iif(sealed IS NULL, '', ${`${SEALED_TAG} `})`;
@@ -83,7 +83,7 @@ function updateEvents({ key }: Archive, events: ChangedEvent[]): SQL[] {
   );
 }
 
-function insertAttempts({ key }: Archive, attempts: EventAttempt[]): SQL[] {
+function insertAttempts({ key }: Segment, attempts: EventAttempt[]): SQL[] {
   const rows = attempts.map((attempt) => {
     const { seq, handler, number, trigger, startedAt, durationMs, statusCode, error, responseBody } = attempt;
     return [seq, handler, number, trigger, startedAt, durationMs, statusCode, error, responseBody];
@@ -105,28 +105,28 @@ export function withTagFields(event: StoredEvent): StoredEvent & Tagged {
  * database lacked the `earlier` write.
  */
 export async function writeEvents(
-  archive: Archive,
+  segment: Segment,
   { added, changed, attempts }: ArchiveBatch,
   earlier?: Written,
 ): Promise<{ restored: boolean }> {
   const tagged = added.map(withTagFields);
-  const [found] = await archive.db.batch([
-    ...(earlier ? [selectWritten(archive, earlier)] : []),
-    ...insertEvents(archive, tagged, IS_NEWER),
-    ...updateEvents(archive, changed),
-    ...insertAttempts(archive, attempts),
-    ...addTags(archive, [...tagged, ...changed]),
-    ...dropStaleTags(archive, changed),
+  const [found] = await segment.db.batch([
+    ...(earlier ? [selectWritten(segment, earlier)] : []),
+    ...insertEvents(segment, tagged, IS_NEWER),
+    ...updateEvents(segment, changed),
+    ...insertAttempts(segment, attempts),
+    ...addTags(segment, [...tagged, ...changed]),
+    ...dropStaleTags(segment, changed),
   ]);
   return { restored: earlier !== undefined && rowsOf(found).length === 0 };
 }
 
 /** Replaces events whole, with their tags. One that D1 has at a later revision, or with a further flag, stays. */
-export async function rewriteEvents(archive: Archive, events: readonly StoredEvent[]): Promise<void> {
+export async function rewriteEvents(segment: Segment, events: readonly StoredEvent[]): Promise<void> {
   const tagged = events.map(withTagFields);
-  await archive.db.batch([
-    ...insertEvents(archive, tagged, IS_NO_OLDER),
-    ...addTags(archive, tagged),
-    ...dropStaleTags(archive, tagged),
+  await segment.db.batch([
+    ...insertEvents(segment, tagged, IS_NO_OLDER),
+    ...addTags(segment, tagged),
+    ...dropStaleTags(segment, tagged),
   ]);
 }

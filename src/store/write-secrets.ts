@@ -3,10 +3,10 @@ import { sql } from "drizzle-orm";
 import type { StoredEvent } from "../model/delivery/stored-event.ts";
 import { byteLength } from "../model/values/bytes.ts";
 import { jsonChunks } from "./database.ts";
-import type { Archive } from "./keys.ts";
+import type { Segment } from "./keys.ts";
 import { dropStaleTags, SEALED_TAG, tagColumn } from "./tags.ts";
 
-export async function writeSealed({ db, key }: Archive, events: Pick<StoredEvent, "seq" | "sealed">[]): Promise<void> {
+export async function writeSealed({ db, key }: Segment, events: Pick<StoredEvent, "seq" | "sealed">[]): Promise<void> {
   const chunks = jsonChunks(events.map(({ seq, sealed }) => [seq, sealed]));
   await db.batch(
     chunks.map(
@@ -18,7 +18,7 @@ export async function writeSealed({ db, key }: Archive, events: Pick<StoredEvent
 }
 
 /** Takes the events as they are without their secrets. */
-export async function writeWiped(archive: Archive, events: readonly StoredEvent[]): Promise<void> {
+export async function writeWiped(segment: Segment, events: readonly StoredEvent[]): Promise<void> {
   const rows = events.map(({ seq, flags, payload, context }) => [
     seq,
     flags,
@@ -30,8 +30,8 @@ export async function writeWiped(archive: Archive, events: readonly StoredEvent[
       UPDATE events
       SET sealed = NULL, flags = value ->> 1, context = value ->> 2, bytes = value ->> 3,
           tags = replace(tags, ${tagColumn([SEALED_TAG])}, ' ')
-      FROM json_each(${chunk}) WHERE events.key = ${archive.key(0)} + (value ->> 0)`,
+      FROM json_each(${chunk}) WHERE events.key = ${segment.key(0)} + (value ->> 0)`,
   );
   const tagged = events.map((event) => ({ ...event, hasSecrets: false }));
-  await archive.db.batch([...updates, ...dropStaleTags(archive, tagged)]);
+  await segment.db.batch([...updates, ...dropStaleTags(segment, tagged)]);
 }

@@ -22,10 +22,11 @@ test.each([
     expect(atFirst).toBeLessThan(150);
     await sim.restart();
     await sim.runFor(60 * MINUTE_MS);
-    expect(sim.requests.length - atFirst).toSatisfy((probes) => probes >= 30 && probes <= 120);
+    expect(sim.requests.length - atFirst).toSatisfy((probes) => probes >= 15 && probes <= 30);
 
     sim.answer = () => ({});
-    await sim.runFor(5 * MINUTE_MS);
+    // After an outage of 65 minutes, probes are up to 6.5 minutes apart.
+    await sim.runFor(9 * MINUTE_MS);
     const delivered = () => sim.requests.filter(({ succeeded }) => succeeded).map(({ seq }) => seq);
     expect(delivered().length).toBeGreaterThan(850);
     await sim.runToRest();

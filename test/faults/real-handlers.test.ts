@@ -362,7 +362,7 @@ describe("a replay", () => {
 
   test.each(["ends", "is cancelled"])("to an ordered handler lets no new event overtake it until it %s", (how) =>
     simulate(one({ ordered: true }), async (sim) => {
-      await sim.publishMany(250, (index) => (index < 100 ? `user-${index}` : "ann"));
+      await sim.publishMany(250, (index) => (index < 50 ? `user-${index}` : "ann"));
       await sim.runToRest();
       sim.requests.length = 0;
       let newest = null;
@@ -374,8 +374,8 @@ describe("a replay", () => {
         await sim.api("DELETE", `/replays/${id}`);
       });
       await sim.runToRest();
-      const seqs = sim.requests.map(({ seq }) => seq).slice(how === "ends" ? 100 : 0);
-      expect(seqs).toHaveLength(how === "ends" ? 151 : 101);
+      const seqs = sim.requests.map(({ seq }) => seq).slice(how === "ends" ? 50 : 0);
+      expect(seqs).toHaveLength(how === "ends" ? 201 : 51);
       expect(seqs).toContain(newest.seq);
       if (how === "ends") expect(seqs).toEqual(seqs.toSorted((a, b) => a - b));
       expect(await stats(sim)).toMatchObject({ open_deliveries: 0 });

@@ -1,7 +1,7 @@
 import { evictDurableObject } from "cloudflare:test";
 import { expect, test } from "vitest";
 import { everythingStored, runCron } from "../support/archive.ts";
-import { latencyOf, tallyLatency } from "../support/internals.ts";
+import { countLatency, latencyOf } from "../support/internals.ts";
 import { logged } from "../support/logs.ts";
 import { advance } from "../support/platform/clock.ts";
 import { intercept } from "../support/platform/intercept.ts";
@@ -60,7 +60,7 @@ test("BEFORE calls are counted too", async () => {
 
 test("percentiles are within 12% of the true ones", () => {
   const tallies = {};
-  for (let ms = 1; ms <= 1000; ms++) tallyLatency(tallies, "after", ms);
+  for (let ms = 1; ms <= 1000; ms++) countLatency(tallies, "after", ms);
   const { mean, ...percentiles } = latencyOf(tallies, "after");
   expect(mean).toBe(501);
   for (const [name, exact] of Object.entries({ p50: 500, p95: 950, p99: 990 })) {

@@ -2,7 +2,7 @@
 import { createScheduledController, evictDurableObject, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { newEventId } from "../../src/model/events/event-id.ts";
-import { openArchive } from "../../src/store/keys.ts";
+import { openSegment } from "../../src/store/keys.ts";
 import { writeEvents } from "../../src/store/write-events.ts";
 import { setEnv } from "./variables.ts";
 import worker from "./worker.ts";
@@ -39,7 +39,7 @@ function numberOf(app) {
 }
 
 export async function writePast(app, events) {
-  const archive = openArchive(env, { database: app.config.database, number: await numberOf(app) });
+  const archive = openSegment(env, { database: app.config.database, number: await numberOf(app) });
   for (let from = 0; from < events.length; from += 2500) {
     await writeEvents(archive, { added: events.slice(from, from + 2500), changed: [], attempts: [] });
   }

@@ -1,7 +1,7 @@
 import * as z from "zod";
-import { listApps } from "../../app/archive/registry/apps.ts";
-import { callApp } from "../../app/client.ts";
+import { callApp } from "../../app-client.ts";
 import { appSchema } from "../../config/schema.ts";
+import { listApps } from "../../deployment/app-list.ts";
 import { statsView, windowSchema, withStatsDefaults } from "../../model/admin/stats-views.ts";
 import { reencryptionView } from "../../model/admin/storage-views.ts";
 import { timeView } from "../../model/admin/views.ts";

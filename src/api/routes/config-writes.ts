@@ -1,11 +1,11 @@
 /** What the routes that read and write configuration share. */
 import * as z from "zod";
-import type { WriteOptions } from "../../app/settings/configure.ts";
 import type { AppDocument } from "../../config/app-config.ts";
 import { appSchema, handlerSchema, rotationSchema } from "../../config/schema.ts";
 import type { Scope } from "../../model/admin/scopes.ts";
 import { MAX_CONFIG_BODY_BYTES } from "../../model/limits.ts";
 import { maskUrl } from "../../model/values/url-secrets.ts";
+import type { WriteOptions } from "../../protocol/admin.ts";
 import type { Bearer } from "../auth.ts";
 import { readIfMatch } from "../request.ts";
 

@@ -1,15 +1,15 @@
 import * as z from "zod";
-import { callApp } from "../../app/client.ts";
+import { callApp } from "../../app-client.ts";
 import { decisionFilterSchema, decisionListView, decisionView } from "../../model/admin/decision-views.ts";
 import { checkOnePerson } from "../../model/admin/list-filter.ts";
 import { ServiceError } from "../../model/errors.ts";
 import { seqOfEventId } from "../../model/events/event-id.ts";
 import { toDecisionView } from "../../model/people/decision.ts";
 import { parseTimeMs } from "../../model/values/time.ts";
-import { Archives } from "../../store/archives.ts";
 import { MAX_SEQ } from "../../store/keys.ts";
 import { readDecisions } from "../../store/people/decisions.ts";
 import { findDecisions } from "../../store/people/find-decisions.ts";
+import { Segments } from "../../store/segments.ts";
 import { fromCursor, pageFields, toCursor } from "../paging.ts";
 import { type Api, addRoute, appParams } from "../route.ts";
 
@@ -30,7 +30,7 @@ export function addDecisionRoutes(api: Api): void {
       const { address, people, unrecorded } = await callApp(env, params.app, "prepareDecisions", who);
       const [sinceMs, untilMs] = [since, until].map((time) => (time === undefined ? time : parseTimeMs(time)));
       const search = { ...rest, people, sinceMs, untilMs, last };
-      const { decisions, next } = await findDecisions(new Archives(env, address), search);
+      const { decisions, next } = await findDecisions(new Segments(env, address), search);
       return { decisions: decisions.map(toDecisionView), next_cursor: toCursor("decisions", next), unrecorded };
     },
   });
@@ -46,7 +46,7 @@ export function addDecisionRoutes(api: Api): void {
     async handle({ env, params: { app, id } }) {
       const seq = seqOfEventId(id) ?? 0;
       const held = await callApp(env, app, "peekDecision", seq);
-      const decision = held.decision ?? (await readDecisions(new Archives(env, held.address).at(seq), [seq]))[0];
+      const decision = held.decision ?? (await readDecisions(new Segments(env, held.address).at(seq), [seq]))[0];
       if (decision?.id === id) return toDecisionView(decision);
       const message = "The app has no decision with this id. Its setting before.log says which are kept.";
       throw new ServiceError("DecisionNotFound", message);

@@ -1,16 +1,16 @@
 import * as z from "zod";
-import { callApp } from "../../app/client.ts";
+import { callApp } from "../../app-client.ts";
 import { type EventDetailView, eventDetailView, eventListView, eventView } from "../../model/admin/event-views.ts";
 import { checkFilter, type EventFilter, filterSchema } from "../../model/admin/list-filter.ts";
 import { ServiceError } from "../../model/errors.ts";
 import { eventNotFound, seqOfEventId } from "../../model/events/event-id.ts";
 import { idSchema } from "../../model/values/validation.ts";
 import type { Env } from "../../platform/env.ts";
-import { Archives } from "../../store/archives.ts";
 import { findEvents } from "../../store/find-events.ts";
 import type { People } from "../../store/match-events.ts";
 import { readAttempts, readEvents } from "../../store/read-events.ts";
 import { toSearch } from "../../store/search.ts";
+import { Segments } from "../../store/segments.ts";
 import { withDetails } from "../event-details.ts";
 import { receiptsOf, toAttemptViews, toEventView } from "../event-views.ts";
 import { fromCursor, pageFields, toCursor } from "../paging.ts";
@@ -23,12 +23,12 @@ const oneHandler = z.strictObject({ handler: idSchema.optional() }).prefault({})
 async function readEvent(env: Env, app: string, id: string): Promise<EventDetailView> {
   const seq = seqOfEventId(id) ?? 0;
   const held = await callApp(env, app, "peekEvent", seq);
-  const archive = new Archives(env, held.address).at(seq);
-  const event = held.event ?? (await readEvents(archive, [seq]))[0];
+  const segment = new Segments(env, held.address).at(seq);
+  const event = held.event ?? (await readEvents(segment, [seq]))[0];
   if (event?.id !== id) throw eventNotFound();
   const attempts = [...receiptsOf(event), ...held.attempts];
   const made = event.deliveries.reduce((total, delivery) => total + delivery.attempts, 0);
-  if (attempts.length < made) attempts.push(...(await readAttempts(archive, seq)));
+  if (attempts.length < made) attempts.push(...(await readAttempts(segment, seq)));
   return { ...toEventView(event, held.paused), attempts: toAttemptViews(attempts) };
 }
 
@@ -62,11 +62,11 @@ export async function listEvents(
   const descending = order === "desc";
   if (position && descending) search.last = Number(position);
   else if (position) search.first = Math.max(search.first ?? 0, Number(position));
-  const archives = new Archives(env, address);
-  const { events, next } = await findEvents(archives, { ...search, descending, limit });
+  const segments = new Segments(env, address);
+  const { events, next } = await findEvents(segments, { ...search, descending, limit });
   return {
     events: details
-      ? await withDetails({ env, app, archives }, events, paused)
+      ? await withDetails({ env, app, segments }, events, paused)
       : events.map((event) => toEventView(event, paused)),
     next_cursor: toCursor(order, next),
   };

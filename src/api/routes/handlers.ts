@@ -1,12 +1,12 @@
 import * as z from "zod";
-import { callApp } from "../../app/client.ts";
-import type { Warned } from "../../app/settings/configure.ts";
+import { callApp } from "../../app-client.ts";
 import type { AppDocument } from "../../config/app-config.ts";
 import { findHandler } from "../../config/revise.ts";
 import { handlerPatchSchema, handlerPutSchema, rotationSchema } from "../../config/schema.ts";
 import { testView, timeView } from "../../model/admin/views.ts";
 import { invalid } from "../../model/errors.ts";
 import { idSchema } from "../../model/values/validation.ts";
+import type { Warned } from "../../protocol/admin.ts";
 import { requireThisRelease } from "../request-release.ts";
 import { type Api, addRoute, appParams } from "../route.ts";
 import { testHandler } from "../test-call.ts";

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { callApp } from "../../app/client.ts";
+import { callApp } from "../../app-client.ts";
 import { type AppKey, SCOPES } from "../../model/admin/scopes.ts";
 import { timeView } from "../../model/admin/views.ts";
 import { newAppKey } from "../auth.ts";

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { callApp } from "../../app/client.ts";
+import { callApp } from "../../app-client.ts";
 import { checkFilter, type EventFilter, filterSchema } from "../../model/admin/list-filter.ts";
 import { replayPreviewView, replayView } from "../../model/admin/replay-views.ts";
 import { idSchema } from "../../model/values/validation.ts";

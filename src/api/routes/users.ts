@@ -1,6 +1,6 @@
 import pLimit from "p-limit";
 import * as z from "zod";
-import { callApp } from "../../app/client.ts";
+import { callApp } from "../../app-client.ts";
 import {
   emailSchema,
   erasureView,
@@ -12,16 +12,16 @@ import {
 import { REQUESTS_PER_INVOCATION } from "../../model/limits.ts";
 import { foldAddress, isAddress, pastedAddress } from "../../model/people/addresses.ts";
 import type { Env } from "../../platform/env.ts";
-import { Archives } from "../../store/archives.ts";
 import { countRowsOf } from "../../store/people/matching.ts";
+import { Segments } from "../../store/segments.ts";
 import { type Api, addRoute, appParams } from "../route.ts";
 
 const userRoute = { path: "/v1/apps/{app}/users/{user_id}", params: appParams.extend({ user_id: givenIdSchema }) };
 
 async function readUser(env: Env, app: string, userId: string): Promise<UserView> {
   const { address, person, erasure } = await callApp(env, app, "findPerson", userId);
-  const counts = await pLimit(REQUESTS_PER_INVOCATION).map(new Archives(env, address).all, (archive) =>
-    countRowsOf(archive, person),
+  const counts = await pLimit(REQUESTS_PER_INVOCATION).map(new Segments(env, address).all, (segment) =>
+    countRowsOf(segment, person),
   );
   const total = (kind: "events" | "decisions"): number => counts.reduce((sum, count) => sum + count[kind], 0);
   return { events: total("events"), decisions: total("decisions"), erasure };

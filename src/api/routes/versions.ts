@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { callApp } from "../../app/client.ts";
+import { callApp } from "../../app-client.ts";
 import { timeView } from "../../model/admin/views.ts";
 import { isoTime } from "../../model/values/time.ts";
 import { fromCursor, nextCursorView, pageFields, toCursor } from "../paging.ts";

@@ -1,118 +1,119 @@
-/** The list of the object's work on D1. */
-import type { Settings } from "../../config/app-config.ts";
-import { type AppInstance, ARCHIVE_DELAY_MS } from "../instance.ts";
-import { peopleJobs } from "../people/work.ts";
-import { replayStep, runningReplay } from "../resend/replay-walk.ts";
-import { removeStrays } from "./databases/moves.ts";
-import { writableDatabases } from "./databases/sizes.ts";
-import { clearDatabaseStep, databasesToClear, unlistDeletedApps } from "./deletion.ts";
-import { currentSegment, type Part, type Placement, partsOf, readPlacement } from "./placement.ts";
-import { auditStep, resendStep } from "./repair.ts";
-import { WRITE_JOB } from "./rests.ts";
-import { purgeStep } from "./retention.ts";
-import { nextWipeAt, wipeArchivedStep } from "./secret-expiry.ts";
+/** The archive's own background work. Each list is in the order in which its jobs run. */
+
+import { NEVER } from "../../model/limits.ts";
+import { log } from "../../platform/log.ts";
+import type { Job, Scheduler, StepResult } from "../core/index.ts";
+import { ARCHIVE_DELAY_MS, WRITE_JOB } from "../events/index.ts";
+import { NoRoomError, removeStrays } from "./moves.ts";
+import type { SegmentState } from "./placement.ts";
+import { repairStep } from "./repair.ts";
+import { purgeDeletedStep, purgeStep } from "./retention.ts";
+import type { ArchiveLock, ArchiveNeeds, OpenSegment, Session } from "./session.ts";
+import { writableDatabases } from "./sizes.ts";
 import { surveySegment, surveySpares } from "./survey.ts";
-import { archiveBatch } from "./write.ts";
+import { writeStep } from "./write.ts";
 
-const NEVER = Number.POSITIVE_INFINITY;
+const SPARES_JOB = "spares";
+export const UNLIST_JOB = "unlist";
 
-export interface Job {
-  name: string;
-  dueAt: number;
-  /** Also tried whenever the alarm rings for something else. */
-  whenAwake?: boolean;
-  /** Someone waits for it, so it is soon tried again however long it has failed. */
-  urgent?: true;
-  /** New events that wait for room are tried again after it. */
-  freesRoom?: true;
-  /** One bounded step, with `archiveLock` held. True if another should follow at once, whatever `dueAt` then says. */
-  step(): Promise<unknown>;
+interface Needs extends Pick<ArchiveNeeds, "config" | "unarchived" | "placement" | "deletedApps" | "appList"> {
+  lock: ArchiveLock;
+  scheduler: Pick<Scheduler, "start" | "retryNow">;
 }
 
-/** Work that the cron starts. It is kept in memory only, since the next visit starts it again. */
-export interface Visit {
-  /** Ids of segments. */
-  toSurvey: Set<number>;
-  toPurge: Set<number>;
-  spares: boolean;
-  /** Whether deleted apps are known to be marked so in the list. */
-  unlisted: boolean;
+/** Runs a job's step with the lock. A step that finds no room is blocked, and is tried again after a backoff. */
+export function lockedStep(
+  { lock, config }: Pick<Needs, "lock" | "config">,
+  step: (session: Session) => Promise<StepResult>,
+): Promise<StepResult> {
+  return lock.hold(async (session) => {
+    // The app may have been deleted while the step waited for the lock.
+    if (!config.find()) return "done";
+    try {
+      return await step(session);
+    } catch (error) {
+      if (!(error instanceof NoRoomError)) throw error;
+      log("no_database_has_room", { app: config.current.id, cause: error.message });
+      return { blockedOn: error.message, backoff: true };
+    }
+  });
 }
 
-function dueIf(condition: unknown): number {
-  return condition ? 0 : NEVER;
-}
+function segmentJobs(needs: Needs, { id, behind, audit, hasStrays }: SegmentState): Job[] {
+  const { scheduler } = needs;
+  const inThisSegment =
+    (step: (session: Session, segment: OpenSegment) => Promise<StepResult>) => (): Promise<StepResult> =>
+      lockedStep(needs, async (session) => {
+        const segment = session.openSegment(id);
+        return segment ? step(session, segment) : "done";
+      });
 
-function segmentJobs(instance: AppInstance, part: Part, { toSurvey, toPurge }: Visit): Job[] {
-  const { id, behind, audit, hasStrays, sealedFrom } = part.segment;
-  const survey = async (): Promise<void> => {
-    if (await surveySegment(instance, part)) toPurge.add(id);
-    toSurvey.delete(id);
-  };
-  const purge = async (): Promise<void> => {
-    if (await purgeStep(instance, part)) return;
-    // What has expired in the meantime waits for the next visit, or a busy app would purge without a pause.
-    await surveySegment(instance, partsOf(instance).find(({ segment }) => segment.id === id) ?? part);
-    toPurge.delete(id);
-  };
-  const repair = (): Promise<void> => (behind ? resendStep(instance, part, behind) : auditStep(instance, part));
+  const survey = inThisSegment(async (session, segment) => {
+    if (await surveySegment(session, segment)) scheduler.start(`purge ${id}`);
+    return "done";
+  });
+  const purge = inThisSegment(async (session, segment) => {
+    const result = await purgeStep(session, segment);
+    // What has expired in the meantime waits for the next run of the cron, or a busy app would purge without a pause.
+    if (result === "done") await surveySegment(session, session.openSegment(id) ?? segment);
+    scheduler.retryNow(WRITE_JOB);
+    return result;
+  });
   return [
-    { name: `strays ${id}`, dueAt: dueIf(hasStrays), step: () => removeStrays(instance, part) },
-    { name: `survey ${id}`, dueAt: dueIf(toSurvey.has(id)), step: survey },
-    { name: `repair ${id}`, dueAt: dueIf(behind ?? audit), step: repair },
-    { name: `wipe ${id}`, dueAt: nextWipeAt(instance, sealedFrom), step: () => wipeArchivedStep(instance, part) },
-    { name: `purge ${id}`, dueAt: dueIf(toPurge.has(id)), freesRoom: true, step: purge },
+    ...(hasStrays ? [{ name: `strays ${id}`, dueAt: 0, step: inThisSegment(removeStrays) }] : []),
+    { name: `survey ${id}`, startedBy: "cron", step: survey },
+    ...(behind || audit ? [{ name: `repair ${id}`, dueAt: 0, step: inThisSegment(repairStep) }] : []),
+    { name: `purge ${id}`, step: purge },
   ];
 }
 
-/** One that waits for room in the backlog sets no alarm: the deliveries that make room do. */
-async function replay(instance: AppInstance): Promise<boolean> {
-  // A restored database is mended first, or the replay's filter would miss events.
-  if (readPlacement(instance).segments.some(({ audit }) => audit)) return false;
-  return !(await archiveBatch(instance, false)) || replayStep(instance);
-}
-
-function isMisplaced(placement: Placement, settings: Settings): boolean {
-  const { database } = currentSegment(placement);
-  return placement.configured !== settings.database || !writableDatabases(settings).includes(database);
-}
-
-function appJobs(instance: AppInstance, visit: Visit): Job[] {
-  const placement = readPlacement(instance);
-  const { backlog } = instance;
-  const { waitingSince = NEVER } = backlog.unarchived;
-  const spares = async (): Promise<void> => {
-    await surveySpares(instance);
-    visit.spares = false;
-  };
-  const write = async (): Promise<boolean> => !(await archiveBatch(instance, true));
-  const mustMove = isMisplaced(placement, backlog.config.current.settings);
+export function archiveJobs(needs: Needs): Job[] {
+  const { config, unarchived, placement } = needs;
+  const { settings } = config.current;
+  const mustMove =
+    placement.stored.configured !== settings.database ||
+    !writableDatabases(settings).includes(placement.current.database);
+  const writeAt = (unarchived.waitingSince ?? NEVER) + ARCHIVE_DELAY_MS;
   return [
-    { name: "spares", dueAt: dueIf(visit.spares || mustMove), step: spares },
-    { name: WRITE_JOB, dueAt: waitingSince + ARCHIVE_DELAY_MS, urgent: true, step: write },
-    ...partsOf(instance, placement).flatMap((part) => segmentJobs(instance, part, visit)),
-    ...peopleJobs(instance),
-    { name: "replay", dueAt: NEVER, whenAwake: runningReplay(backlog) !== undefined, step: () => replay(instance) },
+    { name: SPARES_JOB, startedBy: "cron", dueAt: mustMove ? 0 : NEVER, step: () => lockedStep(needs, surveySpares) },
+    {
+      name: WRITE_JOB,
+      dueAt: writeAt,
+      urgent: true,
+      step: () => lockedStep(needs, (session) => writeStep(session, "ready")),
+    },
+    ...placement.stored.segments.flatMap((segment) => segmentJobs(needs, segment)),
   ];
 }
 
-function deletionJobs(instance: AppInstance, visit: Visit): Job[] {
-  const clearing = instance.state.deletedApps.values().flatMap(({ number }) =>
-    databasesToClear(instance, number).map((database) => ({
-      name: `clear ${number} ${database}`,
-      dueAt: 0,
-      freesRoom: true as const,
-      step: () => clearDatabaseStep(instance, number, database),
-    })),
+/** Starts what the cron would: a look at every database. */
+export function startSurveys({ placement, scheduler }: Pick<Needs, "placement" | "scheduler">): void {
+  scheduler.start(SPARES_JOB);
+  for (const { id } of placement.stored.segments) scheduler.start(`survey ${id}`);
+}
+
+export function deletedAppJobs({ lock, deletedApps, appList, scheduler }: Needs): Job[] {
+  const purges = deletedApps.values().flatMap(({ number }) =>
+    deletedApps.databasesOf(number).map(
+      (database): Job => ({
+        name: `clear ${number} ${database}`,
+        dueAt: 0,
+        async step(): Promise<StepResult> {
+          const result = await lock.hold((session) => purgeDeletedStep(session, number, database));
+          scheduler.retryNow(WRITE_JOB);
+          return result;
+        },
+      }),
+    ),
   );
-  const unlist = async (): Promise<void> => {
-    await unlistDeletedApps(instance);
-    visit.unlisted = true;
+  const unlist: Job = {
+    name: UNLIST_JOB,
+    startedBy: "cron",
+    // Repeats what the request to delete may have failed to do.
+    async step(): Promise<StepResult> {
+      for (const { number } of deletedApps.values()) await appList.markAppDeleted(number);
+      return "done";
+    },
   };
-  return [{ name: "unlist", dueAt: dueIf(clearing.length > 0 && !visit.unlisted), step: unlist }, ...clearing];
-}
-
-/** In the order in which they run. A step can change the list, so it holds only until the next one. */
-export function listJobs(instance: AppInstance, visit: Visit): Job[] {
-  return [...(instance.state.config.find() ? appJobs(instance, visit) : []), ...deletionJobs(instance, visit)];
+  return purges.length > 0 ? [unlist, ...purges] : [];
 }

@@ -1,15 +1,11 @@
-/** Which of an app's databases holds which `seq`, and what is still to be done in each. */
-import { type ArchiveAddress, Archives, type DatedArchive, type Segment } from "../../store/archives.ts";
+import { NEVER } from "../../model/limits.ts";
 import type { SeqRange } from "../../store/keys.ts";
-import type { AppInstance } from "../instance.ts";
-import { findVersion } from "../settings/history.ts";
-import { Records } from "../storage/storage.ts";
-import type { SealedFrom } from "./held-secrets.ts";
+import type { ArchiveAddress, StoredSegment } from "../../store/segments.ts";
+import { type Owner, type Ownership, Records, type Storage, type Tx } from "../core/index.ts";
+import type { Configuration } from "../settings/index.ts";
 
-/** For any database but the one being written. While the object waits for one that hangs, new events wait too. */
-export const OTHER_DATABASE_TIMEOUT_MS = 5000;
-
-export interface PlacedSegment extends Segment {
+/** A segment is a stretch of an app's events in one database. This is what is still to be done in one. */
+export interface SegmentState extends StoredSegment {
   id: number;
   /** Its oldest event's `seq` when that was last looked up, or `null` if it had none. */
   oldestSeq?: number | null;
@@ -17,7 +13,7 @@ export interface PlacedSegment extends Segment {
   hasStrays?: true;
   /** Up to here the purge has left only events that the object held. */
   heldThrough?: number;
-  /** Where some of those have been let go since. */
+  /** Where some of those events have been released since. */
   released?: SeqRange;
   /** The object's copies of these events may be newer than the database's. */
   behind?: SeqRange;
@@ -26,76 +22,83 @@ export interface PlacedSegment extends Segment {
   sealedFrom?: SealedFrom;
 }
 
+/** Where the wiping of expired secrets goes on. No event from there on was accepted before `acceptedAt`. */
+export interface SealedFrom {
+  seq: number;
+  acceptedAt: number;
+}
+
 /** This shape is a storage format. */
-export interface Placement {
-  /** The value of `database` that was last followed. A move to a spare leaves it as it is. */
+interface StoredPlacement {
+  /** The value of the setting `database` that was last followed. A move to a spare leaves it as it is. */
   configured: string;
   /** Oldest first, and never empty. */
-  segments: PlacedSegment[];
-  /** Roughly; see `sizes.ts`. */
+  segments: SegmentState[];
+  /** Each database's size, roughly. See `DatabaseSizes`. */
   bytes: Record<string, number>;
-  /** Databases that have failed, and that new events do not wait for. */
+  /** Databases that have failed. New events do not wait for them. */
   down: string[];
 }
 
-function records({ state }: AppInstance): Records<Placement> {
-  return new Records(state.storage, "placement");
-}
+/** Which of an app's databases holds which `seq`. What is read here may be out of date after an await. */
+export class Placement implements Owner {
+  readonly owns: Ownership = { kinds: ["placement"], personalData: "none" };
+  readonly #records: Records<StoredPlacement>;
+  readonly #config: Pick<Configuration, "current" | "secretsExpireAt">;
+  readonly #initial: () => StoredPlacement;
 
-export function readPlacement(instance: AppInstance): Placement {
-  const stored = records(instance).get("current");
-  if (stored) return stored;
-  // Until a placement is stored, all is where the app began.
-  const { database } = findVersion(instance.state, 1);
-  return { configured: database, segments: [{ id: 0, database, firstSeq: 0, since: 0 }], bytes: {}, down: [] };
-}
+  constructor(storage: Storage, config: Pick<Configuration, "current" | "secretsExpireAt" | "firstDatabase">) {
+    this.#records = new Records(storage, "placement");
+    this.#config = config;
+    // Until a placement is stored, everything is in the database where the app began.
+    this.#initial = storage.memory(() => {
+      const database = config.firstDatabase;
+      return { configured: database, segments: [{ id: 0, database, firstSeq: 0, since: 0 }], bytes: {}, down: [] };
+    });
+  }
 
-/** Stores what `change` does to the placement, if it does anything. */
-export function editPlacement(instance: AppInstance, change: (placement: Placement) => void): void {
-  const placement = readPlacement(instance);
-  const before = JSON.stringify(placement);
-  change(placement);
-  if (JSON.stringify(placement) !== before) records(instance).set("current", placement);
-}
+  get stored(): Readonly<StoredPlacement> {
+    return this.#records.get("current") ?? this.#initial();
+  }
 
-export function editSegment(instance: AppInstance, id: number, change: (segment: PlacedSegment) => void): void {
-  editPlacement(instance, ({ segments }) => {
-    for (const segment of segments) if (segment.id === id) change(segment);
-  });
-}
+  /** The segment that new events go to. */
+  get current(): SegmentState {
+    return this.stored.segments.at(-1) as SegmentState;
+  }
 
-export function currentSegment({ segments }: Placement): PlacedSegment {
-  return segments.at(-1) as PlacedSegment;
-}
+  isDown(database: string): boolean {
+    return this.stored.down.includes(database);
+  }
 
-export function addressOf(instance: AppInstance, placement = readPlacement(instance)): ArchiveAddress {
-  const { number } = instance.state.config.current;
-  const segments = placement.segments.map(({ database, firstSeq, since, newest }) => ({
-    database,
-    firstSeq,
-    since,
-    newest,
-  }));
-  return { number, database: currentSegment(placement).database, segments };
-}
+  get address(): ArchiveAddress {
+    const segments = this.stored.segments.map(({ database, firstSeq, since, newest }) => ({
+      database,
+      firstSeq,
+      since,
+      newest,
+    }));
+    return { number: this.#config.current.number, database: this.current.database, segments };
+  }
 
-/** It stays true for as long as `archiveLock` is held and nothing new is written. */
-export function archivesOf(instance: AppInstance): Archives {
-  return new Archives(instance.env, addressOf(instance), OTHER_DATABASE_TIMEOUT_MS);
-}
+  /** Stores what `change` does to the placement, if it does anything. */
+  edit(tx: Tx, change: (placement: StoredPlacement) => void): void {
+    const before = JSON.stringify(this.stored);
+    const placement = JSON.parse(before) as StoredPlacement;
+    change(placement);
+    if (JSON.stringify(placement) !== before) this.#records.set(tx, "current", placement);
+  }
 
-/** A segment as it was when it was read, with the way to its rows. */
-export interface Part {
-  segment: PlacedSegment;
-  archive: DatedArchive;
-}
+  editSegment(tx: Tx, id: number, change: (segment: SegmentState) => void): void {
+    this.edit(tx, ({ segments }) => {
+      for (const segment of segments) if (segment.id === id) change(segment);
+    });
+  }
 
-/** Oldest first. */
-export function partsOf(instance: AppInstance, placement = readPlacement(instance)): Part[] {
-  const { all } = new Archives(instance.env, addressOf(instance, placement), OTHER_DATABASE_TIMEOUT_MS);
-  return placement.segments.map((segment, index) => ({ segment, archive: all[index] as DatedArchive }));
-}
-
-export function inPart<Item extends { seq: number }>({ archive }: Part, items: readonly Item[]): Item[] {
-  return items.filter(({ seq }) => seq >= archive.first && seq <= archive.last);
+  /** Has the wiping of the segment's secrets start no later than at this event, if its secrets ever expire. */
+  includeInWipe(tx: Tx, id: number, { seq, acceptedAt }: SealedFrom): void {
+    if (this.#config.secretsExpireAt({ acceptedAt }) === NEVER) return;
+    this.editSegment(tx, id, (segment) => {
+      if (!segment.sealedFrom || seq < segment.sealedFrom.seq) segment.sealedFrom = { seq, acceptedAt };
+    });
+  }
 }

@@ -1,59 +1,80 @@
-/** Purges old events and decisions from D1, one bounded step a call. Call these with `archiveLock` held. */
+/** Purges old events and decisions from D1, and releases the held events that D1 has taken over. */
+
 import { type EventState, isOwed } from "../../model/delivery/stored-event.ts";
-import { DAY_MS } from "../../model/limits.ts";
 import { MAX_SEQ, rangeAround, type SeqRange } from "../../store/keys.ts";
 import { purgeDecisions } from "../../store/people/decisions.ts";
-import { oldestEvents, PURGE_STEP_EVENTS, purgeEvents } from "../../store/purge-events.ts";
-import type { AppInstance } from "../instance.ts";
-import { noteSize } from "./databases/sizes.ts";
-import { editSegment, type Part, type PlacedSegment } from "./placement.ts";
-
-export function keptSince({ state }: AppInstance): number {
-  return Date.now() - state.config.current.settings.retention_days * DAY_MS;
-}
+import { oldestEvents, PURGE_STEP_EVENTS, purgeEvents, purgeOrphanedAttempts } from "../../store/purge-events.ts";
+import type { Tx } from "../core/index.ts";
+import type { SegmentState } from "./placement.ts";
+import type { ArchiveNeeds, OpenSegment, Session } from "./session.ts";
 
 export function isFinished({ deliveries }: EventState): boolean {
   return !deliveries.some(isOwed);
 }
 
-/** Where a purge looks next. It passes a backlog that is older than retention once, not at each visit of the cron. */
-export function unpurged({ released, heldThrough = -1 }: PlacedSegment): SeqRange {
+/** Where a purge looks next. It passes a backlog that is older than retention once, not at each run of the cron. */
+export function unpurgedRange({ released, heldThrough = -1 }: SegmentState): SeqRange {
   return released ?? { first: heldThrough + 1, last: MAX_SEQ };
 }
 
-/** Lets go of the finished ones among events that D1 now has, unless they have changed since. Call in `transact`. */
-export function releaseFinished(instance: AppInstance, segment: PlacedSegment, events: readonly EventState[]): void {
-  const { backlog } = instance;
-  const leased = backlog.leasedSeqs();
+/** Call with events that D1 now has. The finished ones leave the object, unless they have changed since. */
+export function releaseFinished(
+  tx: Tx,
+  { held, states, placement }: Pick<ArchiveNeeds, "held" | "states" | "placement">,
+  { id, heldThrough = -1 }: SegmentState,
+  events: readonly EventState[],
+): void {
+  const leased = states.leasedSeqs();
   const finished = events.filter((event) => isFinished(event) && !leased.has(event.seq));
-  backlog.held.release(finished);
-  const passed = finished.map(({ seq }) => seq).filter((seq) => seq <= (segment.heldThrough ?? -1));
-  if (passed.length === 0) return;
-  editSegment(instance, segment.id, (stored) => {
-    stored.released = rangeAround(passed, stored.released);
+  held.release(tx, finished);
+
+  const passedByPurge = finished.map(({ seq }) => seq).filter((seq) => seq <= heldThrough);
+  if (passedByPurge.length === 0) return;
+  placement.editSegment(tx, id, (stored) => {
+    stored.released = rangeAround(passedByPurge, stored.released);
   });
 }
 
-/** True if there is more to purge. */
-export async function purgeStep(instance: AppInstance, { segment, archive }: Part): Promise<boolean> {
-  const oldest = await oldestEvents(archive, unpurged(segment));
-  const cutoff = keptSince(instance);
-  const expired = oldest.filter(({ acceptedAt }) => acceptedAt < cutoff);
-  // The object holds an event for as long as anything is owed for it.
-  const held = instance.backlog.held.states(expired.map(({ seq }) => seq));
-  const free = expired.filter(({ seq }) => !held.has(seq));
-  await purgeEvents(archive, free);
+export async function purgeStep({ needs }: Session, segment: OpenSegment): Promise<"more" | "done"> {
+  const { storage, config, held, placement, sizes } = needs;
+  const oldest = await oldestEvents(segment, unpurgedRange(segment.state));
+  const { keptSince } = config;
+  const expired = oldest.filter(({ acceptedAt }) => acceptedAt < keptSince);
+  // The object holds an event for as long as anything is owed for it, and such an event stays.
+  const staying = held.states(expired.map(({ seq }) => seq));
+  await purgeEvents(
+    segment,
+    expired.filter(({ seq }) => !staying.has(seq)),
+  );
+
   const lastSeq = expired.at(-1)?.seq ?? 0;
   const more = expired.length === PURGE_STEP_EVENTS;
   const young = oldest[expired.length];
-  editSegment(instance, segment.id, (stored) => {
-    const { released } = stored;
-    if (!released && held.size > 0) stored.heldThrough = lastSeq;
-    // Retention has been lengthened since the purge first came by.
-    if (released && young) stored.heldThrough = young.seq - 1;
-    stored.released = released && more ? { ...released, first: lastSeq + 1 } : undefined;
-  });
-  const decisions = await purgeDecisions(archive, cutoff);
-  noteSize(instance, archive.db);
-  return more || decisions.more || segment.released !== undefined;
+  storage.write((tx) =>
+    placement.editSegment(tx, segment.state.id, (stored) => {
+      const { released } = stored;
+      if (!released && staying.size > 0) stored.heldThrough = lastSeq;
+      // Retention has been lengthened since the purge first came by.
+      if (released && young) stored.heldThrough = young.seq - 1;
+      stored.released = released && more ? { ...released, first: lastSeq + 1 } : undefined;
+    }),
+  );
+
+  const decisions = await purgeDecisions(segment, keptSince);
+  storage.write((tx) => sizes.record(tx, segment.db));
+  return more || decisions.more || segment.state.released !== undefined ? "more" : "done";
+}
+
+/** One step of purging a deleted app from a database. After the last database, the app leaves the list of apps. */
+export async function purgeDeletedStep(session: Session, number: number, database: string): Promise<"more" | "done"> {
+  const { storage, deletedApps, appList } = session.needs;
+  const segment = session.openDeleted(number, database);
+  const events = await oldestEvents(segment);
+  await purgeEvents(segment, events);
+  if (events.length > 0 || (await purgeDecisions(segment, Number.POSITIVE_INFINITY)).left) return "more";
+  await purgeOrphanedAttempts(segment);
+
+  if (deletedApps.databasesOf(number).every((name) => name === database)) await appList.forgetApp(number);
+  storage.write((tx) => deletedApps.markCleared(tx, number, database));
+  return "done";
 }

@@ -1,150 +1,79 @@
-import type { Accepted } from "../../model/calls/calls.ts";
 import { end } from "../../model/delivery/retry-rules.ts";
-import {
-  type Delivery,
-  type EventState,
-  handlerIdOf,
-  isOwed,
-  type StoredEvent,
-} from "../../model/delivery/stored-event.ts";
-import { type LeasedDelivery, leasedSeqs, newTraffic, type Traffic } from "../../model/delivery/traffic.ts";
-import { newEventId } from "../../model/events/event-id.ts";
+import { type Delivery, type EventState, handlerIdOf, isOwed } from "../../model/delivery/stored-event.ts";
 import { log } from "../../platform/log.ts";
-import { noteSealed } from "../archive/held-secrets.ts";
-import { Unarchived } from "../archive/unarchived.ts";
-import { Alerts } from "../monitoring/alerts.ts";
-import type { Counts } from "../monitoring/counts.ts";
-import { Replays } from "../resend/replay-records.ts";
-import type { Configuration } from "../settings/configuration.ts";
-import type { Sequence } from "../storage/sequence.ts";
-import { Records, type Storage } from "../storage/storage.ts";
-import { HeldEvents } from "./held-events.ts";
-import { Schedule } from "./schedule.ts";
+import type { Tx } from "../core/index.ts";
+import type { HeldEvents, Unarchived } from "../events/index.ts";
+import type { Configuration } from "../settings/index.ts";
+import type { Alerts } from "./alerts.ts";
+import type { Counts } from "./counts.ts";
+import type { Dispatcher } from "./dispatcher.ts";
+import type { Schedule } from "./schedule.ts";
 
-/** Open deliveries of these types that a forced write cancelled, and that are closed in steps. */
-export interface Cancellation {
-  handler: string;
-  /** `null` for all that the handler is owed. */
-  types: string[] | null;
-  afterSeq: number;
-  throughSeq: number;
+/** What delivery needs to know of the replays that are running. */
+export interface RunningReplays {
+  /** The number of the newest one. */
+  newestNumber(): number | undefined;
+  /** The lowest `seq` that a replay is about to open for a handler; infinity if no replay is making progress. */
+  nextSeqFor(key: string): number;
 }
 
-export type NewEvent = Omit<StoredEvent, "id" | "seq" | "acceptedAt" | "revision" | "deliveries">;
+interface Needs {
+  config: Configuration;
+  held: HeldEvents;
+  unarchived: Unarchived;
+  schedule: Schedule;
+  dispatcher: Dispatcher;
+  counts: Counts;
+  alerts: Alerts;
+  replays: RunningReplays;
+}
 
-/** An app's delivery state, and the one way to change it. */
+type IdentifiedEvent = EventState & { id: string };
+
+/** The one way to change a delivery. It keeps the event, the schedule, D1 and the couriers in step. */
 export class Backlog {
-  readonly storage: Storage;
-  readonly config: Configuration;
-  readonly sequence: Sequence;
-  readonly held: HeldEvents;
-  readonly unarchived: Unarchived;
-  readonly schedule: Schedule;
-  readonly counts: Counts;
-  readonly alerts: Alerts;
-  readonly handlerTraffic: Records<Traffic>;
-  readonly cancellations: Records<Cancellation>;
-  readonly replays: Replays;
-  /** Handlers whose work or room has changed since the dispatcher last looked. */
-  readonly stirred = new Set<string>();
+  readonly #needs: Needs;
 
-  constructor(
-    { storage, config, sequence, counts }: Pick<Backlog, "storage" | "config" | "sequence" | "counts">,
-    now: number,
-  ) {
-    this.storage = storage;
-    this.config = config;
-    this.sequence = sequence;
-    this.held = new HeldEvents(storage);
-    this.unarchived = new Unarchived(storage, this.held, now);
-    this.schedule = new Schedule(storage, (seq) => this.held.statesAfter(seq));
-    this.counts = counts;
-    this.alerts = new Alerts(this);
-    this.handlerTraffic = new Records(storage, "flow");
-    this.cancellations = new Records(storage, "cancellation");
-    this.replays = new Replays(storage, "replay");
-    for (const [key, traffic] of this.handlerTraffic.entries()) this.#dropReportedLeases(key, traffic);
+  constructor(needs: Needs) {
+    this.#needs = needs;
   }
 
-  /** A plain success saves its event but not its lease, which would be one more written row. */
-  #dropReportedLeases(key: string, traffic: Traffic): void {
-    const events = this.held.states(leasedSeqs(traffic));
-    const isOut = ({ seq, attempts }: LeasedDelivery): boolean => {
-      const event = events.get(seq);
-      const made = event?.deliveries.find(({ handler }) => handlerIdOf(handler) === handlerIdOf(key))?.attempts ?? 0;
-      return event !== undefined && made <= (attempts ?? made);
-    };
-    for (const lease of traffic.leases) lease.items = lease.items.filter(isOut);
-    traffic.leases = traffic.leases.filter((lease) => lease.items.length > 0);
-  }
-
-  traffic(handler: string): Traffic {
-    return this.handlerTraffic.get(handler) ?? newTraffic();
-  }
-
-  editTraffic(handler: string): Traffic {
-    this.stirred.add(handler);
-    return this.handlerTraffic.edit(handler, newTraffic);
-  }
-
-  /** Stores a new event with a delivery to each of the handlers, and has them sent. */
-  add(seq: number, event: NewEvent, handlers: readonly { key: string }[], now: number): Accepted["events"][number] {
-    const deliveries = handlers.map(
-      ({ key }): Delivery => ({ handler: key, status: "pending", attempts: 0, dueAt: now }),
-    );
-    const acceptedAt = this.unarchived.acceptanceTime(now);
-    const stored = { ...event, id: newEventId(seq), seq, acceptedAt, revision: 0, deliveries };
-    this.held.add(stored);
-    if (event.sealed !== null) noteSealed(this.storage, this.config, stored);
-    this.unarchived.touch(seq, now);
-    for (const delivery of deliveries) {
-      this.schedule.add(stored, delivery);
-      this.stirred.add(delivery.handler);
-    }
-    return { id: stored.id, seq, type: event.type };
-  }
-
-  /** Stores new states for some of an event's deliveries. Each takes the place of the one with its handler's id. */
-  change(event: EventState & { id: string }, changed: readonly Delivery[], now: number): void {
+  /** Stores new states for some of a held event's deliveries. Each takes the place of the one with its handler's id. */
+  change(tx: Tx, event: IdentifiedEvent, changed: readonly Delivery[]): void {
+    const { held, unarchived, schedule, dispatcher } = this.#needs;
     for (const delivery of changed) {
       const prefix = `${handlerIdOf(delivery.handler)}@`;
       const index = event.deliveries.findIndex(({ handler }) => handler.startsWith(prefix));
       const earlier = event.deliveries[index];
       event.deliveries[index < 0 ? event.deliveries.length : index] = delivery;
       if (earlier && earlier.handler !== delivery.handler) {
-        this.schedule.update(event, { handler: earlier.handler, status: "cancelled", attempts: 0 }, now);
+        schedule.update(tx, event, { handler: earlier.handler, status: "cancelled", attempts: 0 });
       }
-      this.schedule.update(event, delivery, now);
-      this.stirred.add(delivery.handler);
-      if (delivery.status === "failed" && earlier?.status === "pending") this.#noteFailure(event, delivery, now);
+      schedule.update(tx, event, delivery);
+      dispatcher.markDirty(tx, delivery.handler);
+      if (delivery.status === "failed" && earlier?.status === "pending") this.#reportFailure(tx, event, delivery);
     }
-    this.held.save(event);
-    this.unarchived.touch(event.seq, now);
+    held.save(tx, event);
+    unarchived.markDirty(tx, event.seq);
   }
 
-  #noteFailure(event: EventState & { id: string }, { handler, attempts, cause }: Delivery, now: number): void {
-    const { id, seq, type } = event;
-    const fields = { app: this.config.current.id, event_id: id, seq, type, handler: handlerIdOf(handler), attempts };
-    this.storage.afterCommit(() => log("webhook_permanently_failed", { ...fields, cause }));
-    this.counts.add(handler, "gave_up", now);
-    this.alerts.noteFailedDelivery(handler, type);
+  #reportFailure(tx: Tx, { id, seq, type }: IdentifiedEvent, { handler, attempts, cause }: Delivery): void {
+    const { config, counts, alerts } = this.#needs;
+    const fields = { app: config.current.id, event_id: id, seq, type, handler: handlerIdOf(handler), attempts, cause };
+    tx.afterCommit(() => log("webhook_permanently_failed", fields));
+    counts.add(tx, handler, "gave_up");
+    alerts.countFailedDelivery(tx, handler, type);
   }
 
   /** The delivery as it is once cancelled. Replays that are running now will not open it again. */
-  cancel(delivery: Delivery): Delivery {
-    const cancelledInReplay = this.replays.running().at(-1)?.number;
-    return { ...end(delivery, "cancelled"), cancelledInReplay };
+  asCancelled(delivery: Delivery): Delivery {
+    return { ...end(delivery, "cancelled"), cancelledInReplay: this.#needs.replays.newestNumber() };
   }
 
   /** Ends all that is owed for a held event. */
-  endDeliveries(seq: number, status: "failed" | "cancelled", cause: string, now: number): void {
-    const event = this.held.states([seq]).get(seq);
+  endDeliveries(tx: Tx, seq: number, status: "failed" | "cancelled", cause: string): void {
+    const event = this.#needs.held.states([seq]).get(seq);
     const ended = event?.deliveries.filter(isOwed).map((delivery) => end(delivery, status, cause)) ?? [];
-    if (event && ended.length > 0) this.change(event, ended, now);
-  }
-
-  /** The events on which a courier may still report. */
-  leasedSeqs(): Set<number> {
-    return new Set(this.handlerTraffic.values().flatMap(leasedSeqs));
+    if (event && ended.length > 0) this.change(tx, event, ended);
   }
 }

@@ -1,62 +1,72 @@
 import { type Handler, toTarget } from "../../config/app-config.ts";
-import { noteProbe } from "../../model/delivery/outage.ts";
-import { type EventState, FLAGS, type StoredEvent } from "../../model/delivery/stored-event.ts";
 import {
   forgiveStall,
+  type HandlerState,
   type Lease,
   leasedSeqs,
   leasedTo,
   nextStartAt,
   roomUnderCaps,
-  type Traffic,
-} from "../../model/delivery/traffic.ts";
-import { REQUESTS_PER_INVOCATION } from "../../model/limits.ts";
+} from "../../model/delivery/handler-state.ts";
+import { recordProbe } from "../../model/delivery/outage.ts";
+import { type EventState, FLAGS, type StoredEvent } from "../../model/delivery/stored-event.ts";
+import { NEVER, REQUESTS_PER_INVOCATION } from "../../model/limits.ts";
 import { parseBindingUrl } from "../../model/values/urls.ts";
-import type { Backlog } from "./backlog.ts";
-import type { CheckIn, Claim, Job } from "./protocol.ts";
-import { nextSlots, workDueAt } from "./readiness.ts";
-import { review, secretsAreDue } from "./review.ts";
+import type { CheckIn, Claim, ClaimedEvent } from "../../protocol/courier.ts";
+import type { Tx } from "../core/index.ts";
+import type { DeliveryNeeds } from "./parts.ts";
+import { nextDeliveries, workDueAt } from "./readiness.ts";
+import { type ReviewNeeds, review } from "./review.ts";
 import type { Parking } from "./schedule.ts";
-import type { Slot } from "./slot.ts";
+import type { ScheduledDelivery } from "./scheduled-delivery.ts";
 
-/** Slots that one claim looks at. Each may log a failure, and an invocation keeps only 256 KB of logs. */
+/** Deliveries that one claim looks at. Each may log a failure, and an invocation keeps only 256 KB of logs. */
 const REVIEW_BUDGET = 200;
 /** Beyond a handler's timeout: for pacing, and the two trips between object and courier. */
 const LEASE_MARGIN_MS = 10_000;
 
-/** For an ordered handler: what a slot must wait for before it may be sent, given the events in flight. */
-function mustWaitFor(backlog: Backlog, key: string, slot: Slot, inFlight: readonly EventState[]): Parking | undefined {
-  const { seq, orderingKey } = slot;
+export type ClaimNeeds = ReviewNeeds & DeliveryNeeds<"held" | "schedule" | "replays">;
+
+/** For an ordered handler: what a delivery must wait for before it may be sent, given the events in flight. */
+function mustWaitFor(
+  { schedule, replays }: ClaimNeeds,
+  key: string,
+  { seq, orderingKey }: ScheduledDelivery,
+  inFlight: readonly EventState[],
+): Parking | undefined {
   if (orderingKey === null) return undefined;
   // A replay may yet open an older event of this key.
-  if (seq >= backlog.replays.nextSeqFor(key)) return "replay";
+  if (seq >= replays.nextSeqFor(key)) return "replay";
   const busy = inFlight.some((event) => event.orderingKey === orderingKey);
-  return busy || backlog.schedule.firstOfKey(key, orderingKey) !== seq ? "turn" : undefined;
+  return busy || schedule.firstOfKey(key, orderingKey) !== seq ? "turn" : undefined;
 }
 
-/** Fills the lease. Each slot that is looked at is either taken or moved out of the way. */
-function take(backlog: Backlog, handler: Handler, lease: Lease, room: number, now: number): StoredEvent[] {
+/** Fills the lease. Each delivery that is looked at is either taken or moved out of the way. */
+function fillLease(tx: Tx, needs: ClaimNeeds, handler: Handler, lease: Lease, room: number): StoredEvent[] {
+  const { held, schedule, states, backlog } = needs;
   const { key, ordered } = handler;
   const taken: StoredEvent[] = [];
-  const inFlight: EventState[] = ordered ? [...backlog.held.states(leasedSeqs(backlog.traffic(key))).values()] : [];
+  const inFlight: EventState[] = ordered ? [...held.states(leasedSeqs(states.of(key))).values()] : [];
+
   for (let budget = REVIEW_BUDGET; budget > 0 && taken.length < room; ) {
-    const slots = nextSlots(backlog, handler, now, room - taken.length);
-    if (slots.length === 0) break;
-    budget -= slots.length;
-    const events = backlog.held.read(slots.map(({ seq }) => seq));
-    for (const slot of slots) {
-      const event = events.find(({ seq }) => seq === slot.seq);
-      if (!event) throw new Error(`The schedule names the event ${slot.seq}, which the object does not hold`);
-      const parking = ordered ? mustWaitFor(backlog, key, slot, inFlight) : undefined;
+    const due = nextDeliveries(needs, handler, tx.now, room - taken.length);
+    if (due.length === 0) break;
+    budget -= due.length;
+    const events = held.read(due.map(({ seq }) => seq));
+
+    for (const scheduled of due) {
+      const event = events.find(({ seq }) => seq === scheduled.seq);
+      if (!event) throw new Error(`The schedule names the event ${scheduled.seq}, which the object does not hold`);
+      const parking = ordered ? mustWaitFor(needs, key, scheduled, inFlight) : undefined;
       if (parking) {
-        backlog.schedule.park(key, slot.seq, parking);
+        schedule.park(tx, key, event.seq, parking);
         continue;
       }
-      const { send, delivery } = review(backlog, handler, event, slot, now);
-      if (!event.deliveries.includes(delivery)) backlog.change(event, [delivery], now);
+      const { send, delivery } = review(needs, handler, event, scheduled, tx.now);
+      if (!event.deliveries.includes(delivery)) backlog.change(tx, event, [delivery]);
       if (!send) continue;
-      const isRetry = slot.kind === "retry" || undefined;
-      lease.items.push({ seq: slot.seq, trigger: send, attempts: delivery.attempts, isRetry });
+      const isRetry = scheduled.kind === "retry" || undefined;
+      lease.items.push({ seq: event.seq, trigger: send, attempts: delivery.attempts, isRetry });
       taken.push(event);
       inFlight.push(event);
     }
@@ -64,64 +74,67 @@ function take(backlog: Backlog, handler: Handler, lease: Lease, room: number, no
   return taken;
 }
 
-function toJob(backlog: Backlog, event: StoredEvent, now: number): Job {
+function toClaimedEvent({ config }: ClaimNeeds, event: StoredEvent, now: number): ClaimedEvent {
   const { id, seq, type, payload, context, sealed, flags } = event;
-  const job = { id, seq, type, payload, context, sealed, flags };
-  // The wipe runs a little later; the request body must not go out meanwhile.
-  const expired = sealed !== null && secretsAreDue(backlog.config, event, now);
-  return expired ? { ...job, sealed: null, flags: flags | FLAGS.secretsWiped } : job;
+  const claimed = { id, seq, type, payload, context, sealed, flags };
+  // Expired secrets are wiped a little later. The request body must not go out meanwhile.
+  const expired = sealed !== null && config.secretsExpireAt(event) <= now;
+  return expired ? { ...claimed, sealed: null, flags: flags | FLAGS.secretsWiped } : claimed;
 }
 
 /**
  * How many deliveries the courier may have. It gets a reserve only while a healthy handler runs at its cap with all
  * six of this courier's requests, where each check-in would otherwise leave the handler idle for a round trip.
  */
-function roomFor(traffic: Traffic, handler: Handler, checkIn: CheckIn, now: number): number {
-  const { courier, idleRequests, reserve = 0 } = checkIn;
-  const underCaps = roomUnderCaps(traffic, handler, now);
+function roomFor(state: HandlerState, handler: Handler, request: CheckIn, now: number): number {
+  const { courier, idleRequests, reserve = 0 } = request;
+  const underCaps = roomUnderCaps(state, handler, now);
   if (underCaps < 0 || underCaps > idleRequests) return Math.min(underCaps, idleRequests);
-  const isFull = leasedTo(traffic, courier) + underCaps >= REQUESTS_PER_INVOCATION;
-  return isFull && traffic.failures === 0 && handler.max_per_second === null ? underCaps + reserve : underCaps;
+  const isFull = leasedTo(state, courier) + underCaps >= REQUESTS_PER_INVOCATION;
+  return isFull && state.failures === 0 && handler.max_per_second === null ? underCaps + reserve : underCaps;
 }
 
 /** Leases due deliveries to a courier. This is where caps, pacing and order are decided. */
-export function claim(backlog: Backlog, checkIn: CheckIn, now: number): Claim | undefined {
-  const handler = backlog.config.handler(checkIn.handler);
+export function claim(tx: Tx, needs: ClaimNeeds, request: CheckIn): Claim | undefined {
+  const { config, schedule, states } = needs;
+  const { now } = tx;
+  const handler = config.handler(request.handler);
   if (!handler) return undefined;
-  const room = roomFor(backlog.traffic(handler.key), handler, checkIn, now);
-  const since = room > 0 ? workDueAt(backlog, handler) : Number.POSITIVE_INFINITY;
+  const room = roomFor(states.of(handler.key), handler, request, now);
+  const since = room > 0 ? workDueAt(needs, handler) : NEVER;
   if (since > now) return undefined;
 
-  const app = backlog.config.current;
-  const traffic = backlog.editTraffic(handler.key);
-  forgiveStall(traffic, app.settings.retry, since, now);
-  if (handler.ordered || traffic.down) backlog.schedule.store(handler.key);
+  const app = config.current;
+  const state = states.edit(tx, handler.key);
+  forgiveStall(state, app.settings.retry, since, now);
+  if (handler.ordered || state.down) schedule.store(tx, handler.key);
+
   const target = toTarget(app, handler, "after");
-  const callsLeft = parseBindingUrl(target.url) ? checkIn.bindingCalls : Number.POSITIVE_INFINITY;
+  const callsLeft = parseBindingUrl(target.url) ? request.bindingCalls : Number.POSITIVE_INFINITY;
   const lease: Lease = {
     id: crypto.randomUUID(),
-    courier: checkIn.courier,
+    courier: request.courier,
     configVersion: app.version,
     claimedAt: now,
     expiresAt: now + target.timeoutMs + LEASE_MARGIN_MS,
-    stoppedMs: traffic.stoppedMs,
+    stoppedMs: state.stoppedMs,
     items: [],
   };
-  traffic.leases.push(lease);
-  const taken = take(backlog, handler, lease, Math.min(room, callsLeft), now);
+  state.leases.push(lease);
+  const taken = fillLease(tx, needs, handler, lease, Math.min(room, callsLeft));
   if (taken.length === 0) {
-    traffic.leases.pop();
-    traffic.servedAt = Math.max(traffic.servedAt, now);
-    if (backlog.schedule.isEmpty(handler.key)) traffic.down = undefined;
+    state.leases.pop();
+    state.servedAt = Math.max(state.servedAt, now);
+    if (schedule.isEmpty(handler.key)) state.down = undefined;
     return undefined;
   }
+  if (state.down) recordProbe(state.down, now);
 
-  if (traffic.down) noteProbe(traffic.down, now);
   const jobs = taken.map((event) => {
-    const job = toJob(backlog, event, now);
-    if (handler.max_per_second === null) return job;
-    traffic.lastStartAt = Math.max(nextStartAt(traffic, handler.max_per_second), now);
-    return { ...job, delayMs: Math.ceil(traffic.lastStartAt - now) };
+    const claimed = toClaimedEvent(needs, event, now);
+    if (handler.max_per_second === null) return claimed;
+    state.lastStartAt = Math.max(nextStartAt(state, handler.max_per_second), now);
+    return { ...claimed, delayMs: Math.ceil(state.lastStartAt - now) };
   });
   return { lease: lease.id, target, jobs };
 }

@@ -1,7 +1,6 @@
-/** What a handler may be sent now, and when that next changes. `nextSlots` and `readyAt` mirror each other. */
+/** What a handler may be sent now, and when that next changes. `nextDeliveries` and `readyAt` must agree. */
+
 import type { Handler } from "../../config/app-config.ts";
-import { nextArrivalProbeAt } from "../../model/delivery/outage.ts";
-import { giveUpMs } from "../../model/delivery/retry-rules.ts";
 import {
   leasedSeqs,
   nextStartAt,
@@ -9,98 +8,113 @@ import {
   PACING_LOOKAHEAD_MS,
   requestsOut,
   roomForRetries,
-} from "../../model/delivery/traffic.ts";
-import type { Backlog } from "./backlog.ts";
-import { SLOT_KINDS, type Slot, type SlotKind } from "./slot.ts";
+} from "../../model/delivery/handler-state.ts";
+import { nextArrivalProbeAt } from "../../model/delivery/outage.ts";
+import { giveUpMs } from "../../model/delivery/retry-rules.ts";
+import { NEVER } from "../../model/limits.ts";
+import type { Configuration } from "../settings/index.ts";
+import type { HandlerStates } from "./handler-states.ts";
+import type { Schedule } from "./schedule.ts";
+import { SCHEDULED_KINDS, type ScheduledDelivery, type ScheduledKind } from "./scheduled-delivery.ts";
 
-const NEVER = Number.POSITIVE_INFINITY;
-const UNTRIED: readonly SlotKind[] = ["fresh", "replay"];
+export interface ReadinessNeeds {
+  config: Pick<Configuration, "current" | "handler">;
+  schedule: Schedule;
+  states: HandlerStates;
+}
+
+const UNTRIED: readonly ScheduledKind[] = ["fresh", "replay"];
 
 /** The newest event, if it came during the outage. */
-function newestArrival({ schedule }: Backlog, key: string, down: Outage): Slot | undefined {
-  return schedule.newestFresh(key, Number.MAX_SAFE_INTEGER).find((slot) => slot.dueAt > down.since);
+function newestArrival(schedule: Schedule, key: string, down: Outage): ScheduledDelivery | undefined {
+  return schedule.newestFresh(key, Number.MAX_SAFE_INTEGER).find(({ dueAt }) => dueAt > down.since);
 }
 
 /** While a handler is down it gets last attempts at their cutoff, and one probe at a time. */
-function dueWhileDownAt(backlog: Backlog, key: string, down: Outage, leased: readonly number[]): number {
-  const { schedule, config } = backlog;
+function dueWhileDownAt(
+  { config, schedule, states }: ReadinessNeeds,
+  key: string,
+  down: Outage,
+  leased: readonly number[],
+): number {
   const lifeMs = giveUpMs(config.current.settings.retry);
   const oldestClock = schedule.byClock(key, Number.MAX_SAFE_INTEGER, 1, leased)[0]?.clockStart ?? NEVER;
-  const cutoffAt = Math.min(
-    oldestClock + backlog.traffic(key).stoppedMs + lifeMs,
+  const firstCutoff = Math.min(
+    oldestClock + states.of(key).stoppedMs + lifeMs,
     Math.max(schedule.earliest(key, UNTRIED, leased), down.since) + lifeMs,
   );
-  if (leased.length > 0) return cutoffAt;
+  if (leased.length > 0) return firstCutoff;
   return Math.min(
-    cutoffAt,
-    Math.max(schedule.earliest(key, SLOT_KINDS, leased), down.nextProbeAt),
-    Math.max(newestArrival(backlog, key, down)?.dueAt ?? NEVER, nextArrivalProbeAt(down)),
+    firstCutoff,
+    Math.max(schedule.earliest(key, SCHEDULED_KINDS, leased), down.nextProbeAt),
+    Math.max(newestArrival(schedule, key, down)?.dueAt ?? NEVER, nextArrivalProbeAt(down)),
   );
 }
 
 /** The earliest time at which a claim for the handler finds work; infinity if that takes a result or a change. */
-export function readyAt(backlog: Backlog, handler: Handler, lookaheadMs?: number): number {
-  const isAtCap = requestsOut(backlog.traffic(handler.key)) >= handler.max_concurrency;
-  return isAtCap ? NEVER : workDueAt(backlog, handler, lookaheadMs);
+export function readyAt(needs: ReadinessNeeds, handler: Handler, lookaheadMs?: number): number {
+  const isAtCap = requestsOut(needs.states.of(handler.key)) >= handler.max_concurrency;
+  return isAtCap ? NEVER : workDueAt(needs, handler, lookaheadMs);
 }
 
 /** The same, whatever `max_concurrency` says. */
-export function workDueAt(backlog: Backlog, handler: Handler, lookaheadMs = PACING_LOOKAHEAD_MS): number {
-  const { schedule } = backlog;
+export function workDueAt(needs: ReadinessNeeds, handler: Handler, lookaheadMs = PACING_LOOKAHEAD_MS): number {
+  const { schedule } = needs;
   const { key, max_per_second: perSecond } = handler;
-  const traffic = backlog.traffic(key);
-  if (!handler.enabled || traffic.gone || schedule.isEmpty(key)) return NEVER;
-  const leased = leasedSeqs(traffic);
-  const retries: SlotKind[] = roomForRetries(traffic, handler.max_concurrency) > 0 ? ["retry"] : [];
-  const automaticAt = traffic.down
-    ? dueWhileDownAt(backlog, key, traffic.down, leased)
-    : schedule.earliest(key, [...UNTRIED, "copy", ...retries], leased);
-  const dueAt = Math.min(schedule.earliest(key, ["manual"], leased), Math.max(automaticAt, traffic.slowedUntil ?? 0));
-  const pacedAt = perSecond === null ? 0 : nextStartAt(traffic, perSecond) - lookaheadMs;
-  return Math.max(dueAt, pacedAt, traffic.heldUntil ?? 0);
-}
+  const state = needs.states.of(key);
+  if (!handler.enabled || state.gone || schedule.isEmpty(key)) return NEVER;
 
-/** A paced handler's couriers come back by themselves, so another is sent for only when they fall behind. */
-export function needsCourierAt(backlog: Backlog, handler: Handler): number {
-  return readyAt(backlog, handler, PACING_LOOKAHEAD_MS / 2);
+  const leased = leasedSeqs(state);
+  const retries: ScheduledKind[] = roomForRetries(state, handler.max_concurrency) > 0 ? ["retry"] : [];
+  const automaticAt = state.down
+    ? dueWhileDownAt(needs, key, state.down, leased)
+    : schedule.earliest(key, [...UNTRIED, "copy", ...retries], leased);
+  const dueAt = Math.min(schedule.earliest(key, ["manual"], leased), Math.max(automaticAt, state.slowedUntil ?? 0));
+  const pacedAt = perSecond === null ? 0 : nextStartAt(state, perSecond) - lookaheadMs;
+  return Math.max(dueAt, pacedAt, state.heldUntil ?? 0);
 }
 
 /** Regular probes alternate between a retry and the newest event: a handler may be failing only on some of them. */
-function probeSlots(backlog: Backlog, key: string, down: Outage, now: number): Slot[] {
-  const { schedule } = backlog;
-  const arrival = nextArrivalProbeAt(down) <= now ? newestArrival(backlog, key, down) : undefined;
+function nextProbe(schedule: Schedule, key: string, down: Outage, now: number): ScheduledDelivery[] {
+  const urgent = down.urgentSeq === undefined ? undefined : schedule.find(key, down.urgentSeq);
+  if (urgent && urgent.dueAt <= now) return [urgent];
+  const arrival = nextArrivalProbeAt(down) <= now ? newestArrival(schedule, key, down) : undefined;
   if (arrival && arrival.dueAt <= now) return [arrival];
   if (down.nextProbeAt > now) return [];
   const preferred = down.probes % 2 === 1 ? schedule.due(key, ["retry"], now, 1, []) : schedule.newestFresh(key, now);
-  return preferred.length > 0 ? preferred : schedule.due(key, SLOT_KINDS, now, 1, []);
+  return preferred.length > 0 ? preferred : schedule.due(key, SCHEDULED_KINDS, now, 1, []);
 }
 
-/** The most urgent slots that are not leased, up to `limit`: redeliveries, first attempts, retries, copies, replays. */
-export function nextSlots(backlog: Backlog, handler: Handler, now: number, limit: number): Slot[] {
-  const { schedule, config } = backlog;
+/** The most urgent deliveries that are not leased, up to `limit`: redeliveries, first attempts, retries, copies, replays. */
+export function nextDeliveries(
+  { config, schedule, states }: ReadinessNeeds,
+  handler: Handler,
+  now: number,
+  limit: number,
+): ScheduledDelivery[] {
   const { key } = handler;
-  const traffic = backlog.traffic(key);
-  const { down, stoppedMs, slowedUntil = 0 } = traffic;
-  const leased = leasedSeqs(traffic);
-  const due = (kinds: readonly SlotKind[], by = now, most = limit): Slot[] =>
+  const state = states.of(key);
+  const { down, stoppedMs, slowedUntil = 0 } = state;
+  const leased = leasedSeqs(state);
+  const due = (kinds: readonly ScheduledKind[], by = now, most = limit): ScheduledDelivery[] =>
     most > 0 ? schedule.due(key, kinds, by, most, leased) : [];
-  const startedBy = now - giveUpMs(config.current.settings.retry);
 
-  const automatic: (() => Slot[])[] = down
+  const startedBy = now - giveUpMs(config.current.settings.retry);
+  const automatic: (() => ScheduledDelivery[])[] = down
     ? [
         () => schedule.byClock(key, startedBy - stoppedMs, limit, leased),
         () => (down.since <= startedBy ? due(UNTRIED, startedBy) : []),
-        () => (leased.length === 0 ? probeSlots(backlog, key, down, now) : []),
+        () => (leased.length === 0 ? nextProbe(schedule, key, down, now) : []),
       ]
     : [
         () => due(["fresh"]),
-        () => due(["retry"], now, Math.min(limit, roomForRetries(traffic, handler.max_concurrency))),
+        () => due(["retry"], now, Math.min(limit, roomForRetries(state, handler.max_concurrency))),
         () => due(["copy"]),
         () => due(["replay"]),
       ];
   for (const source of [() => due(["manual"]), ...(slowedUntil > now ? [] : automatic)]) {
-    const slots = source();
-    if (slots.length > 0) return slots;
+    const found = source();
+    if (found.length > 0) return found;
   }
   return [];
 }

@@ -1,16 +1,29 @@
 /** Records what couriers report. */
-import type { Handler } from "../../config/app-config.ts";
+
 import { withoutAnswerText } from "../../model/calls/causes.ts";
-import { type AttemptSummary, noteAttempt, planProbe } from "../../model/delivery/outage.ts";
+import { dropEmptyLeases, type Lease, type LeasedDelivery, stopClock } from "../../model/delivery/handler-state.ts";
+import { type AttemptSummary, applyAttempt, planProbe } from "../../model/delivery/outage.ts";
 import { afterAttempt, faultWaitMs, postpone, requestCopy } from "../../model/delivery/retry-rules.ts";
 import { type Attempt, type Delivery, type EventState, handlerIdOf } from "../../model/delivery/stored-event.ts";
-import { type Lease, type LeasedDelivery, stopClock, type Traffic } from "../../model/delivery/traffic.ts";
-import { findFormat } from "../../wire/formats/index.ts";
-import { isNewMinute, watchHealth } from "../monitoring/health.ts";
-import type { Backlog } from "./backlog.ts";
-import { isCancelled } from "./cancellations.ts";
-import type { HeldEvent } from "./held-events.ts";
-import type { Report, SendResult } from "./protocol.ts";
+import type { Report, SendResult } from "../../protocol/courier.ts";
+import type { Tx } from "../core/index.ts";
+import type { HeldEvent } from "../events/index.ts";
+import { isNewMinute, watchHealth } from "./health.ts";
+import type { DeliveryNeeds } from "./parts.ts";
+import { takesCopies } from "./review.ts";
+
+export type ResultNeeds = DeliveryNeeds<
+  | "config"
+  | "held"
+  | "unarchived"
+  | "schedule"
+  | "states"
+  | "cancellations"
+  | "counts"
+  | "alerts"
+  | "backlog"
+  | "dispatcher"
+>;
 
 /** A reported delivery, with all that is known of it. */
 interface Reported {
@@ -21,40 +34,36 @@ interface Reported {
   delivery: Delivery;
 }
 
-export function takesCopies({ config }: Backlog, handler: Handler, event: EventState): boolean {
-  if (config.current.settings.retry.scope !== "all" || config.isSecret(event)) return false;
-  const format = findFormat(handler.format);
-  if (!format || format.refusesCopies) return false;
-  return handler.enabled && !handler.ordered && config.mayReceive(handler, event);
-}
-
-function copiesFor(backlog: Backlog, event: EventState, retry: Attempt, now: number): Delivery[] {
+function copiesFor({ config }: ResultNeeds, event: EventState, retry: Attempt, now: number): Delivery[] {
   return event.deliveries.flatMap((sibling) => {
     const withCopy = requestCopy(sibling, retry.startedAt, now);
     if (withCopy.copyDueAt === sibling.copyDueAt) return [];
-    const handler = backlog.config.handler(sibling.handler);
-    return handler && takesCopies(backlog, handler, event) ? [withCopy] : [];
+    const handler = config.handler(sibling.handler);
+    return handler && takesCopies(config, handler, event) ? [withCopy] : [];
   });
 }
 
-/** A 410 from before a change of configuration may have come from another URL. */
-function saysGone({ config }: Backlog, { key, lease }: Reported, { statusCode }: Attempt): boolean {
+/** A 410 from before a change of configuration does not count, because it may have come from another URL. */
+function saysGone({ config }: ResultNeeds, { key, lease }: Reported, { statusCode }: Attempt): boolean {
   if (statusCode !== 410 || !config.handler(key)?.disable_on_gone) return false;
   return lease.configVersion === config.current.version;
 }
 
 function recordAttempt(
-  backlog: Backlog,
+  tx: Tx,
+  needs: ResultNeeds,
   reported: Reported,
   result: Extract<SendResult, { kind: "attempt" }>,
-  now: number,
 ): AttemptSummary {
+  const { config, unarchived, states, cancellations, counts, backlog } = needs;
   const { key, lease, item, event, delivery } = reported;
+  const { now } = tx;
   const { trigger } = item;
-  const before = isCancelled(backlog, key, event) ? backlog.cancel(delivery) : delivery;
+  const before = cancellations.cover(key, event) ? backlog.asCancelled(delivery) : delivery;
   const { startedAt, durationMs, statusCode, error, responseBody, timedOut, retryAfterMs } = result;
   const attempt = { number: before.attempts + 1, trigger, startedAt, durationMs, statusCode, error, responseBody };
   const isRetry = (trigger === "auto" || trigger === "replay") && (before.failures ?? 0) > 0;
+  // Erasure does not reach the handler's state, so it must not keep text from an answer.
   const summary = {
     attempt: { ...attempt, error: error && withoutAnswerText(error) },
     timedOut,
@@ -62,86 +71,94 @@ function recordAttempt(
     isRetry,
   };
 
-  const traffic = backlog.traffic(key);
-  // Otherwise all that changes is the lease, and the event's row shows that that has ended.
-  const isNews = error !== null || traffic.failures > 0 || traffic.faults || isNewMinute(traffic.lastSuccessAt, now);
-  if (isNews || item.attempts === undefined) backlog.editTraffic(key);
-  watchHealth(backlog, key, "after", now, () => noteAttempt(traffic, summary, now));
-  backlog.counts.add(key, error === null ? "succeeded" : "failed", now, durationMs);
-  if (trigger === "copy" && error === null) backlog.counts.add(key, "copies", now);
-  if (saysGone(backlog, reported, attempt)) traffic.gone = true;
+  const state = states.of(key);
+  const isProbe = state.down !== undefined;
+  // After a plain success only the lease has changed, and the event's row shows that. So the state is not written.
+  const mustSave = error !== null || state.failures > 0 || state.faults || isNewMinute(state.lastSuccessAt, now);
+  if (mustSave || item.attempts === undefined) states.edit(tx, key);
+  watchHealth(tx, needs, key, "after", () => applyAttempt(state, summary, now));
+  counts.add(tx, key, error === null ? "succeeded" : "failed", durationMs);
+  if (trigger === "copy" && error === null) counts.add(tx, key, "copies");
+  if (saysGone(needs, reported, attempt)) state.gone = true;
 
-  const clock = { rules: backlog.config.current.settings.retry, stoppedMs: traffic.stoppedMs };
-  const pausing = traffic.gone || (statusCode === 410 && traffic.pausedAt !== undefined);
+  const clock = { rules: config.current.settings.retry, stoppedMs: state.stoppedMs };
+  const pausing = state.gone || (statusCode === 410 && state.pausedAt !== undefined);
   const outcome = { attempt, stoppedAtStartMs: lease.stoppedMs, retryAfterMs, pausing, now, random: Math.random() };
   const after = afterAttempt(before, clock, outcome);
-  if (after.receipt !== attempt) {
-    backlog.unarchived.addAttempt({ ...attempt, seq: event.seq, handler: handlerIdOf(key) });
-  }
-  backlog.change(event, isRetry ? [after, ...copiesFor(backlog, event, attempt, now)] : [after], now);
+  if (after.receipt !== attempt) unarchived.addAttempt(tx, { ...attempt, seq: event.seq, handler: handlerIdOf(key) });
+  backlog.change(tx, event, isRetry && !isProbe ? [after, ...copiesFor(needs, event, attempt, now)] : [after]);
   return summary;
 }
 
-/** What we could not decrypt rests for longer each time, and that time is not taken from the delivery's own. */
-function recordFault(backlog: Backlog, reported: Reported, of: "handler" | "event", now: number): void {
-  const { key, lease, event, delivery } = reported;
+/** What we could not decrypt waits longer each time, and that wait is added to the delivery's cutoff. */
+function recordFault(
+  tx: Tx,
+  { states, backlog }: ResultNeeds,
+  { key, lease, event, delivery }: Reported,
+  of: "handler" | "event",
+): void {
   if (of === "event") {
-    backlog.change(event, [postpone(delivery, lease.claimedAt, now)], now);
+    backlog.change(tx, event, [postpone(delivery, lease.claimedAt, tx.now)]);
     return;
   }
-  const traffic = backlog.editTraffic(key);
-  if ((traffic.heldUntil ?? 0) > now) return;
-  traffic.faults = (traffic.faults ?? 0) + 1;
-  traffic.heldUntil = now + faultWaitMs(traffic.faults);
-  stopClock(traffic, lease.claimedAt, traffic.heldUntil);
+  const state = states.edit(tx, key);
+  if ((state.heldUntil ?? 0) > tx.now) return;
+  state.faults = (state.faults ?? 0) + 1;
+  state.heldUntil = tx.now + faultWaitMs(state.faults);
+  stopClock(state, lease.claimedAt, state.heldUntil);
 }
 
 /** A delivery that was leased and not attempted is simply due again. */
-function handBack(backlog: Backlog, key: string, event: EventState | undefined, now: number): void {
-  backlog.editTraffic(key);
+function handBack(
+  tx: Tx,
+  { states, schedule, unarchived }: ResultNeeds,
+  key: string,
+  event: EventState | undefined,
+): void {
+  states.edit(tx, key);
   if (!event) return;
-  backlog.schedule.unparkNext(key, event.orderingKey, now);
-  // If it was cancelled meanwhile, the lease was all that kept its event in the object.
-  backlog.unarchived.touch(event.seq, now);
+  schedule.unparkNext(tx, key, event.orderingKey);
+  // If the delivery was cancelled meanwhile, only the lease kept its event in the object. The next write releases it.
+  unarchived.markDirty(tx, event.seq);
 }
 
-function dropEmptyLeases(traffic: Traffic): void {
-  traffic.leases = traffic.leases.filter((lease) => lease.items.length > 0);
-}
-
-/** Takes in a courier's reports. One whose lease has expired, or that came before, is ignored. */
-export function settle(backlog: Backlog, key: string, reports: readonly Report[], now: number): void {
-  const traffic = backlog.traffic(key);
-  const events = backlog.held.states(reports.map(({ seq }) => seq));
+/** Records a courier's reports. A report is ignored if its lease has expired, or if it was recorded before. */
+export function recordReports(tx: Tx, needs: ResultNeeds, key: string, reports: readonly Report[]): void {
+  const { config, held, schedule, states, dispatcher } = needs;
+  const state = states.of(key);
+  const events = held.states(reports.map(({ seq }) => seq));
   let last: AttemptSummary | undefined;
+
   for (const { lease: leaseId, seq, result } of reports) {
-    const lease = traffic.leases.find(({ id }) => id === leaseId);
+    const lease = state.leases.find(({ id }) => id === leaseId);
     const item = lease?.items.find((candidate) => candidate.seq === seq);
     const event = events.get(seq);
     if (!lease || !item || !event) continue;
     lease.items.splice(lease.items.indexOf(item), 1);
-    // It has none if a replay has given its place to a new handler with the same id.
+
+    // The event has no such delivery if a replay has given its place to a new handler with the same id.
     const delivery = event.deliveries.find(({ handler }) => handler === key);
     const reported = delivery && { key, lease, item, event, delivery };
-    if (reported && result.kind === "attempt") last = recordAttempt(backlog, reported, result, now);
-    else handBack(backlog, key, event, now);
-    if (reported && result.kind === "fault") recordFault(backlog, reported, result.of, now);
+    if (reported && result.kind === "attempt") last = recordAttempt(tx, needs, reported, result);
+    else handBack(tx, needs, key, event);
+    if (reported && result.kind === "fault") recordFault(tx, needs, reported, result.of);
   }
-  dropEmptyLeases(traffic);
-  if (last && traffic.failures > 0) {
-    planProbe(traffic, last, backlog.config.current.settings.retry, backlog.schedule.openCount(key), now);
-  }
+
+  dropEmptyLeases(state);
+  if (last && state.failures > 0)
+    planProbe(state, last, config.current.settings.retry, schedule.openCount(key), tx.now);
+  dispatcher.markDirty(tx, key);
 }
 
 /** A courier that never reported has died or lost touch. That is no attempt, and costs its deliveries no time. */
-export function expireLeases(backlog: Backlog, now: number): void {
-  for (const [key, traffic] of backlog.handlerTraffic.entries()) {
-    for (const lease of traffic.leases.filter(({ expiresAt }) => expiresAt <= now)) {
+export function expireLeases(tx: Tx, needs: ResultNeeds): void {
+  for (const [key, state] of needs.states.entries()) {
+    for (const lease of state.leases.filter(({ expiresAt }) => expiresAt <= tx.now)) {
       const seqs = lease.items.splice(0).map(({ seq }) => seq);
-      const events = backlog.held.states(seqs);
-      for (const seq of seqs) handBack(backlog, key, events.get(seq), now);
-      stopClock(traffic, lease.claimedAt, now);
+      const events = needs.held.states(seqs);
+      for (const seq of seqs) handBack(tx, needs, key, events.get(seq));
+      stopClock(state, lease.claimedAt, tx.now);
     }
-    dropEmptyLeases(traffic);
+    dropEmptyLeases(state);
   }
 }

@@ -1,25 +1,31 @@
-/** How much of the object's 10 GB the backlog may use. Idempotency records have a budget of their own. */
-import { ServiceError } from "../../model/errors.ts";
-import { MAX_BACKLOG_BYTES, MAX_OPEN_DELIVERIES } from "../../model/limits.ts";
-import { idempotencyBytes } from "../intake/idempotency.ts";
-import type { Backlog } from "./backlog.ts";
+/** Whether the backlog has room for more. */
 
-export function backlogBytes({ storage }: Backlog, storedBytes = storage.bytes): number {
-  return Math.max(0, storedBytes - idempotencyBytes(storage));
+import { ServiceError } from "../../model/errors.ts";
+import { MAX_OPEN_DELIVERIES } from "../../model/limits.ts";
+import { sizeText } from "../../model/values/bytes.ts";
+import type { DeliveryNeeds } from "./parts.ts";
+
+type Needs = DeliveryNeeds<"schedule" | "use">;
+
+function backlogFull(limit: string): ServiceError {
+  const message = `The app's backlog is at its limit of ${limit}. Mend or remove the failing handler, then try again.`;
+  return new ServiceError("BacklogFull", message);
 }
 
-/** Throws unless the backlog has room for this many more deliveries, and bytes of events. */
-export function refuseIfFull(backlog: Backlog, deliveries: number, bytes: number): void {
-  const crowded = backlog.schedule.openTotal + deliveries > MAX_OPEN_DELIVERIES;
-  if (!crowded && backlogBytes(backlog, backlog.storage.recentBytes) + bytes < MAX_BACKLOG_BYTES) return;
-  const limit = crowded ? "1,000,000 open deliveries" : "5 GB";
-  const message = `The app's backlog is at its limit of ${limit}. Mend or remove the failing handler, then try again.`;
+/** Throws unless there is room for this many more deliveries, and bytes of events. */
+export function refuseIfFull({ schedule, use }: Needs, deliveries: number, bytes: number): void {
+  if (schedule.openTotal + deliveries > MAX_OPEN_DELIVERIES) throw backlogFull("1,000,000 open deliveries");
+  const backlogLimit = use.limit("backlog_bytes");
+  const objectBytes = use.used("object_bytes") + bytes;
+  // The backlog is a part of the object, so most calls need only this one figure.
+  if (objectBytes < backlogLimit) return;
+  if (use.used("backlog_bytes") + bytes >= backlogLimit) throw backlogFull(sizeText(backlogLimit));
+  if (objectBytes < use.limit("object_bytes")) return;
+  const message = `The app's Durable Object is at its limit of ${sizeText(use.limit("object_bytes"))}. \`object_storage\` in GET …/stats shows what fills it.`;
   throw new ServiceError("BacklogFull", message);
 }
 
-/** Half of the backlog's room is always left to live traffic. What waits for a replay must not keep it waiting. */
-export function hasRoomForReplay(backlog: Backlog): boolean {
-  const { openTotal, awaitingReplay } = backlog.schedule;
-  if (openTotal - awaitingReplay > MAX_OPEN_DELIVERIES / 2) return false;
-  return backlogBytes(backlog) <= (awaitingReplay > 0 ? MAX_BACKLOG_BYTES : MAX_BACKLOG_BYTES / 2);
+/** Half of the backlog's room is always left to live events. */
+export function hasRoomForReplay({ schedule, use }: Needs): boolean {
+  return schedule.openTotal <= MAX_OPEN_DELIVERIES / 2 && use.used("backlog_bytes") <= use.limit("backlog_bytes") / 2;
 }

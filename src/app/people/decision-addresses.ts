@@ -1,15 +1,8 @@
-/**
- * The part of the address index that comes from `before()` calls. Its rows are in the `links` table, under marks that
- * no other lookup asks for, so a draft id never counts as a user. They expire with the decisions of their time.
- *
- * - A user's own addresses: those with which they signed up, and those that their erasure has read from decisions.
- * - A decision's further addresses. D1 indexes only its first.
- */
 import { foldAddress } from "../../model/people/addresses.ts";
 import type { Decision } from "../../model/people/decision.ts";
 import type { People } from "../../model/people/names.ts";
-import type { Storage } from "../storage/storage.ts";
-import { addLink, dropLink, linksByName, linksByOwner, namesOf } from "./links.ts";
+import type { Tx } from "../core/index.ts";
+import type { AddressIndex } from "./address-index.ts";
 
 /** The marks and the separator are a storage format. */
 const OWN_MARK = "\u001fo";
@@ -20,43 +13,62 @@ const SEQ_DIGITS = 13;
 /** A search finds the newest ones. */
 const MAX_DECISIONS_AN_ADDRESS = 1000;
 
+/*
+ * The part of the address index that comes from `before()` calls. Its rows have marks that no other lookup asks for,
+ * so a draft id never counts as a user. They expire with the decisions of their time. There are two kinds:
+ *
+ * - A user's own addresses: those with which they signed up, and those that their erasure has read from decisions.
+ * - A decision's further addresses. D1 indexes only its first.
+ */
+
 function furtherPrefix(address: string): string {
   return FURTHER_MARK + foldAddress(address) + SEPARATOR;
 }
 
 /** The user's id owns these rows, so that they go with the user's other links, even after a rollback to 0.2.0. */
-export function addOwnAddresses(storage: Storage, userId: string, addresses: readonly string[], now: number): void {
-  for (const address of addresses) addLink(storage, [userId, OWN_MARK + foldAddress(address)], now);
+export function addOwnAddresses(
+  tx: Tx,
+  index: AddressIndex,
+  userId: string,
+  addresses: readonly string[],
+  seenAt = tx.now,
+): void {
+  for (const address of addresses) index.addLink(tx, [userId, OWN_MARK + foldAddress(address)], seenAt);
 }
 
-export function ownAddressesOf(storage: Storage, userId: string): string[] {
-  return namesOf(storage, userId).flatMap((name) => (name.startsWith(OWN_MARK) ? name.slice(OWN_MARK.length) : []));
+export function ownAddressesOf(index: AddressIndex, userId: string): string[] {
+  return index.namesOf(userId).flatMap((name) => (name.startsWith(OWN_MARK) ? name.slice(OWN_MARK.length) : []));
 }
 
 /** A row's owner is the decision's first address and its user, and its name is the further address and `seq`. */
-export function addFurtherAddresses(storage: Storage, decision: Decision, addresses: readonly string[]): void {
+export function addFurtherAddresses(
+  tx: Tx,
+  index: AddressIndex,
+  decision: Decision,
+  addresses: readonly string[],
+): void {
   const owner = furtherPrefix(decision.email ?? "") + (decision.subjectId ?? "");
   const seq = String(decision.seq).padStart(SEQ_DIGITS, "0");
-  for (const address of addresses) addLink(storage, [owner, furtherPrefix(address) + seq], decision.at);
+  for (const address of addresses) index.addLink(tx, [owner, furtherPrefix(address) + seq], decision.at);
 }
 
 /** The `seq` of the decisions that have one of these as a further address. */
-export function decisionsMentioning(storage: Storage, addresses: readonly string[]): number[] {
+export function decisionsMentioning(index: AddressIndex, addresses: readonly string[]): number[] {
   return [...new Set(addresses.map(furtherPrefix))]
-    .flatMap((prefix) => linksByName(storage, prefix, MAX_DECISIONS_AN_ADDRESS))
+    .flatMap((prefix) => index.startingWith("name", prefix, MAX_DECISIONS_AN_ADDRESS))
     .map(({ name }) => Number(name.slice(-SEQ_DIGITS)));
 }
 
 /** Drops the rows that hold one of the person's addresses, except those that belong to other users of the address. */
-export function forgetDecisionAddresses(storage: Storage, { addresses, others }: People): void {
+export function forgetDecisionAddresses(tx: Tx, index: AddressIndex, { addresses, others }: People): void {
   for (const address of new Set(addresses.map(foldAddress))) {
     const prefix = furtherPrefix(address);
-    const signUps = linksByName(storage, OWN_MARK + address).filter(({ name }) => name === OWN_MARK + address);
+    const signUps = index.startingWith("name", OWN_MARK + address).filter(({ name }) => name === OWN_MARK + address);
     const rows = [
       ...signUps.filter(({ owner }) => !others.includes(owner)),
-      ...linksByOwner(storage, prefix).filter(({ owner }) => !others.includes(owner.slice(prefix.length))),
-      ...linksByName(storage, prefix),
+      ...index.startingWith("owner", prefix).filter(({ owner }) => !others.includes(owner.slice(prefix.length))),
+      ...index.startingWith("name", prefix),
     ];
-    for (const row of rows) dropLink(storage, row);
+    for (const row of rows) index.drop(tx, row);
   }
 }

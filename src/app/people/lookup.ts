@@ -1,4 +1,5 @@
 /** Works out from the address index who is meant by a user id or an address. */
+
 import type { EventFilter } from "../../model/admin/list-filter.ts";
 import { foldAddress, isAddress, isInternationalNumber, pastedAddress } from "../../model/people/addresses.ts";
 import {
@@ -11,10 +12,8 @@ import {
   type People,
   storedAddressNames,
 } from "../../model/people/names.ts";
-import type { AppInstance } from "../instance.ts";
-import type { Storage } from "../storage/storage.ts";
+import type { AddressIndex } from "./address-index.ts";
 import { decisionsMentioning, ownAddressesOf } from "./decision-addresses.ts";
-import { namesOf, ownersOf } from "./links.ts";
 
 function distinct(values: readonly string[]): string[] {
   return [...new Set(values)];
@@ -29,8 +28,8 @@ function addressesAmong(names: readonly string[]): string[] {
 }
 
 /** The names of an owner's addresses, in every stored form. */
-function addressNamesOf(storage: Storage, owner: string): string[] {
-  return distinct(addressesAmong(namesOf(storage, owner)).flatMap(storedAddressNames));
+function addressNamesOf(index: AddressIndex, owner: string): string[] {
+  return distinct(addressesAmong(index.namesOf(owner)).flatMap(storedAddressNames));
 }
 
 /** Someone who never became a user, as after a refused sign-up, has their address or phone number as their id. */
@@ -39,42 +38,42 @@ function isContact(id: string): boolean {
 }
 
 /** A caller can give an address as the identity of someone who is not yet a user. Such an id is no user's. */
-function isStandIn(storage: Storage, id: string): boolean {
-  return isContact(id) && namesOf(storage, id).length === 0;
+function isStandIn(index: AddressIndex, id: string): boolean {
+  return isContact(id) && index.namesOf(id).length === 0;
 }
 
 /** The users to whom an identity belongs, by the strongest evidence that there is. */
-function usersOfIdentity(storage: Storage, id: string): string[] {
-  const linked = ownersOf(storage, [identityName(id)]);
-  const byAddress = ownersOf(storage, addressNamesOf(storage, identityName(id))).filter(isUserName);
+function usersOfIdentity(index: AddressIndex, id: string): string[] {
+  const linked = index.ownersOf([identityName(id)]);
+  const byAddress = index.ownersOf(addressNamesOf(index, identityName(id))).filter(isUserName);
   if (linked.includes(id) || byAddress.includes(id)) return [id];
   if (linked.length > 0) return linked;
   if (isSerialId(id)) return byAddress;
-  return byAddress.length === 0 || namesOf(storage, id).length > 0 ? [id] : byAddress;
+  return byAddress.length === 0 || index.namesOf(id).length > 0 ? [id] : byAddress;
 }
 
 /** The identities that belong to a user, by a link or through one of the user's addresses. */
-function identitiesOf(storage: Storage, userId: string, addressNames: readonly string[]): string[] {
-  const sharing = identityIdsAmong(ownersOf(storage, addressNames));
-  return distinct([userId, ...identityIdsAmong(namesOf(storage, userId)), ...sharing])
+function identitiesOf(index: AddressIndex, userId: string, addressNames: readonly string[]): string[] {
+  const sharing = identityIdsAmong(index.ownersOf(addressNames));
+  return distinct([userId, ...identityIdsAmong(index.namesOf(userId)), ...sharing])
     .filter((id) => {
-      const users = usersOfIdentity(storage, id);
+      const users = usersOfIdentity(index, id);
       if (users.length === 0) return sharing.includes(id);
-      return users.includes(userId) || (sharing.includes(id) && users.every((user) => isStandIn(storage, user)));
+      return users.includes(userId) || (sharing.includes(id) && users.every((user) => isStandIn(index, user)));
     })
     .map(identityName);
 }
 
 /** `decisionAddresses` are those of the decisions about the user, which only D1 knows. */
-export function personOf(storage: Storage, userId: string, decisionAddresses: readonly string[] = []): People {
-  const linked = [...addressNamesOf(storage, userId), ...(isContact(userId) ? storedAddressNames(userId) : [])];
-  const fromCalls = distinct([...ownAddressesOf(storage, userId), ...decisionAddresses].flatMap(storedAddressNames));
+export function personOf(index: AddressIndex, userId: string, decisionAddresses: readonly string[] = []): People {
+  const linked = [...addressNamesOf(index, userId), ...(isContact(userId) ? storedAddressNames(userId) : [])];
+  const fromCalls = distinct([...ownAddressesOf(index, userId), ...decisionAddresses].flatMap(storedAddressNames));
   // Anyone can type another user's address into a sign-up. That gives no claim on that user's events.
   const unclaimed = fromCalls.filter(
-    (name) => !usersWithAddress(storage, addressIn(name) ?? "").some((id) => !isStandIn(storage, id)),
+    (name) => !usersWithAddress(index, addressIn(name) ?? "").some((id) => !isStandIn(index, id)),
   );
-  const identities = identitiesOf(storage, userId, distinct([...linked, ...unclaimed]));
-  const confirmed = distinct([...linked, ...identities.flatMap((identity) => addressNamesOf(storage, identity))]);
+  const identities = identitiesOf(index, userId, distinct([...linked, ...unclaimed]));
+  const confirmed = distinct([...linked, ...identities.flatMap((identity) => addressNamesOf(index, identity))]);
   const addressNames = distinct([...confirmed, ...fromCalls]);
   const addresses = addressesAmong(addressNames);
   return {
@@ -82,58 +81,57 @@ export function personOf(storage: Storage, userId: string, decisionAddresses: re
     subjects: distinct([userId, ...identities, ...confirmed, ...unclaimed]),
     addresses,
     unconfirmed: addressesAmong(fromCalls.filter((name) => !confirmed.includes(name))),
-    mentionedIn: decisionsMentioning(storage, addresses),
-    others: ownersOf(storage, addressNames).filter((owner) => isUserName(owner) && owner !== userId),
+    mentionedIn: decisionsMentioning(index, addresses),
+    others: index.ownersOf(addressNames).filter((owner) => isUserName(owner) && owner !== userId),
   };
 }
 
 /** The users whose address, phone number or identity was given in place of a user's id. */
-export function usersBehind(storage: Storage, id: string): string[] {
-  if (isSerialId(id) || namesOf(storage, id).length > 0) return [];
-  const users = isContact(id) ? usersWithAddress(storage, id) : ownersOf(storage, [identityName(id)]);
-  return users.filter((user) => !isStandIn(storage, user));
+export function usersBehind(index: AddressIndex, id: string): string[] {
+  if (isSerialId(id) || index.namesOf(id).length > 0) return [];
+  const users = isContact(id) ? usersWithAddress(index, id) : index.ownersOf([identityName(id)]);
+  return users.filter((user) => !isStandIn(index, user));
 }
 
-export function usersWithAddress(storage: Storage, address: string): string[] {
-  const owners = ownersOf(storage, distinct([address, pastedAddress(address)]).flatMap(storedAddressNames));
-  const throughIdentities = identityIdsAmong(owners).flatMap((id) => usersOfIdentity(storage, id));
+export function usersWithAddress(index: AddressIndex, address: string): string[] {
+  const owners = index.ownersOf(distinct([address, pastedAddress(address)]).flatMap(storedAddressNames));
+  const throughIdentities = identityIdsAmong(owners).flatMap((id) => usersOfIdentity(index, id));
   return distinct([...owners.filter(isUserName), ...throughIdentities]);
 }
 
 /** The user behind one of an event's names, and an address that they have had. */
-export function describeName(storage: Storage, name: string): { person: string | null; email: string | null } {
+export function describeName(index: AddressIndex, name: string): { person: string | null; email: string | null } {
   const identityId = identityIdIn(name);
   const address = addressIn(name);
   let users = [name];
-  if (identityId !== undefined) users = usersOfIdentity(storage, identityId);
-  if (address !== undefined) users = [...usersWithAddress(storage, address), address];
-  const known = addressesAmong([name, ...[name, ...users].flatMap((owner) => namesOf(storage, owner))]);
+  if (identityId !== undefined) users = usersOfIdentity(index, identityId);
+  if (address !== undefined) users = [...usersWithAddress(index, address), address];
+  const known = addressesAmong([name, ...[name, ...users].flatMap((owner) => index.namesOf(owner))]);
   return { person: users[0] ?? null, email: known.find(isAddress) ?? null };
 }
 
-function peopleWithAddress(storage: Storage, given: string): People {
+function peopleWithAddress(index: AddressIndex, given: string): People {
   // Text that is no address must not find the user who has it as an id.
   if (!isAddress(given)) return NOBODY;
   const spellings = distinct([pastedAddress(given), given]);
-  const ids = distinct([...usersWithAddress(storage, given), foldAddress(pastedAddress(given)), ...spellings]);
-  const people = ids.map((id) => personOf(storage, id));
+  const ids = distinct([...usersWithAddress(index, given), foldAddress(pastedAddress(given)), ...spellings]);
+  const people = ids.map((id) => personOf(index, id));
   const addresses = distinct(addressesAmong(spellings.flatMap(storedAddressNames)));
   return {
     actors: people.flatMap((person) => person.actors),
     subjects: distinct(people.flatMap((person) => person.subjects)),
     addresses,
-    mentionedIn: decisionsMentioning(storage, addresses),
+    mentionedIn: decisionsMentioning(index, addresses),
     others: [],
   };
 }
 
 /** Whom a filter asks for; `undefined` if for everyone. */
 export function peopleOf(
-  instance: AppInstance,
+  index: AddressIndex,
   { user_id, person, email }: Pick<EventFilter, "user_id" | "person" | "email">,
 ): People | undefined {
-  const { storage } = instance.state;
-  if (email !== undefined) return peopleWithAddress(storage, email);
-  if (person !== undefined) return personOf(storage, person);
+  if (email !== undefined) return peopleWithAddress(index, email);
+  if (person !== undefined) return personOf(index, person);
   return user_id === undefined ? undefined : { ...NOBODY, actors: [user_id], subjects: [user_id] };
 }

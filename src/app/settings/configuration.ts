@@ -1,3 +1,4 @@
+import pLimit from "p-limit";
 import type { AppConfig, Handler } from "../../config/app-config.ts";
 import { upgradeStoredConfig } from "../../config/upgrade.ts";
 import { unknownType } from "../../model/calls/call-schemas.ts";
@@ -9,42 +10,111 @@ import type { AlertType } from "../../model/events/families/alerts.ts";
 import { matchesFilter } from "../../model/events/filter.ts";
 import { hasSecretPayload } from "../../model/events/secret-fields.ts";
 import { type JsonObject, parseJson } from "../../model/json/json.ts";
-import { Records, type Storage } from "../storage/storage.ts";
+import { DAY_MS, NEVER } from "../../model/limits.ts";
+import { log } from "../../platform/log.ts";
+import { type Owner, type Ownership, Records, type Storage, type Tx } from "../core/index.ts";
+import type { History } from "./history.ts";
+
+interface Loaded {
+  config: AppConfig;
+  handlers: Map<string, Handler>;
+  subscribers: Map<string, Handler[]>;
+}
 
 /** The configuration in force, and which handlers it gives each event. */
-export class Configuration {
+export class Configuration implements Owner {
+  // What an operator writes into the configuration is the operator's to remove.
+  readonly owns: Ownership = { kinds: ["config"], personalData: "none" };
+  /** For writes, which wait for encryption between reading the configuration and saving it. */
+  readonly lock = pLimit(1);
   readonly #records: Records<AppConfig>;
-  readonly #subscribers = new Map<string, Handler[]>();
-  #current: AppConfig | undefined;
-  #handlers: Map<string, Handler> | undefined;
+  readonly #history: History;
+  readonly #memory: () => { loaded?: Loaded };
 
-  constructor(storage: Storage) {
+  constructor(storage: Storage, history: History) {
     this.#records = new Records(storage, "config");
+    this.#history = history;
+    this.#memory = storage.memory(() => ({}));
+  }
+
+  #load(): Loaded | undefined {
+    const memory = this.#memory();
+    const stored = memory.loaded ? undefined : this.#records.get("current");
+    if (stored) {
+      const config = upgradeStoredConfig(stored);
+      memory.loaded = {
+        config,
+        handlers: new Map(config.handlers.map((handler) => [handler.key, handler])),
+        subscribers: new Map(),
+      };
+    }
+    return memory.loaded;
+  }
+
+  /** For logs. It reads no storage, which may be what has failed. */
+  get loadedId(): string | undefined {
+    return this.#memory().loaded?.config.id;
   }
 
   find(): AppConfig | undefined {
-    if (this.#current) return this.#current;
-    const stored = this.#records.get("current");
-    this.#current = stored && upgradeStoredConfig(stored);
-    return this.#current;
+    return this.#load()?.config;
   }
 
+  /** Throws if the app does not exist. */
   get current(): AppConfig {
     const config = this.find();
     if (config) return config;
     throw new ServiceError("AppNotFound", "There is no such app. Create it with PUT /v1/apps/{app}.");
   }
 
-  save(config: AppConfig): void {
-    this.#records.set("current", config);
-    this.#current = undefined;
-    this.#handlers = undefined;
-    this.#subscribers.clear();
+  /** Puts a new version in force. */
+  saveVersion(tx: Tx, next: AppConfig, actor: string | null): void {
+    const old = this.find();
+    const oldTtl = old?.settings.secret_ttl_seconds ?? null;
+    // A secret that has expired stays expired, even if it is not wiped yet and the new lifetime is longer.
+    const secretsExpiredThrough =
+      oldTtl === null || oldTtl === next.settings.secret_ttl_seconds
+        ? old?.secretsExpiredThrough
+        : Math.max(old?.secretsExpiredThrough ?? 0, tx.now - oldTtl * 1000);
+    this.#history.add(tx, next, actor);
+    this.#save(tx, { ...next, secretsExpiredThrough });
+    tx.afterCommit(() => log("config_changed", { app: next.id, version: next.version }));
+  }
+
+  /** Stores the handlers under the same version. For a change that no reader and no handler can see. */
+  saveResealed(tx: Tx, handlers: Handler[]): void {
+    this.#save(tx, { ...this.current, handlers });
+  }
+
+  #save(tx: Tx, config: AppConfig): void {
+    this.#records.set(tx, "current", config);
+    this.#memory().loaded = undefined;
+  }
+
+  /** The setting `database` of the app's first version. */
+  get firstDatabase(): string {
+    return this.#history.find(1).database;
+  }
+
+  /** Events and decisions from before this time are purged. */
+  get keptSince(): number {
+    return Date.now() - this.current.settings.retention_days * DAY_MS;
+  }
+
+  /** When the sealed values of an event expire; infinity if they never do. */
+  secretsExpireAt({ acceptedAt }: { acceptedAt: number }): number {
+    const { settings, secretsExpiredThrough = -1 } = this.current;
+    if (acceptedAt <= secretsExpiredThrough) return acceptedAt;
+    return settings.secret_ttl_seconds === null ? NEVER : acceptedAt + settings.secret_ttl_seconds * 1000;
   }
 
   handler(key: string): Handler | undefined {
-    this.#handlers ??= new Map(this.find()?.handlers.map((handler) => [handler.key, handler]));
-    return this.#handlers.get(key);
+    return this.#load()?.handlers.get(key);
+  }
+
+  /** The keys of the handlers that are disabled. */
+  get pausedKeys(): string[] {
+    return this.current.handlers.filter(({ enabled }) => !enabled).map(({ key }) => key);
   }
 
   findType(name: string): EventType | undefined {
@@ -61,9 +131,9 @@ export class Configuration {
 
   /** In configuration order, enabled or not, whatever their filters say. */
   subscribers(type: EventType): Handler[] {
-    const handlers =
-      this.#subscribers.get(type.name) ?? this.current.handlers.filter((handler) => subscribesTo(handler, type));
-    this.#subscribers.set(type.name, handlers);
+    const known = this.#load()?.subscribers;
+    const handlers = known?.get(type.name) ?? this.current.handlers.filter((handler) => subscribesTo(handler, type));
+    known?.set(type.name, handlers);
     return handlers;
   }
 
@@ -81,7 +151,7 @@ export class Configuration {
     return !type.blocking && subscribesTo(handler, type);
   }
 
-  /** Whether a handler may be sent a stored event now. One that was stored with secrets needs its exact name. */
+  /** Whether a handler may be sent a stored event now. For an event with secrets, the handler must name the type exactly. */
   mayReceive(handler: Handler, event: Pick<EventState, "type" | "flags">): boolean {
     return this.subscribes(handler, event.type) && (!hasSecretPayload(event) || handler.events.includes(event.type));
   }

@@ -1,10 +1,9 @@
-/** Every version of an app's configuration, without its secrets. */
 import { type AppConfig, type SealedDocument, toDocument } from "../../config/app-config.ts";
 import type { StoredUrl } from "../../config/sealed-urls.ts";
 import { upgradeDocument } from "../../config/upgrade.ts";
 import { ServiceError } from "../../model/errors.ts";
 import { parsePlainJson, stringifyJson } from "../../model/json/json.ts";
-import type { AppInstance, State } from "../instance.ts";
+import { type Owner, type Ownership, type Storage, type StorageUse, type Tx, takePage } from "../core/index.ts";
 
 const STEP_VERSIONS = 200;
 const STEP_CHARACTERS = 4_000_000;
@@ -16,47 +15,61 @@ export interface VersionEntry {
   actor?: string | null;
 }
 
-/** Puts a new version in force. */
-export function saveVersion({ storage, config }: State, next: AppConfig, actor: string | null, now: number): void {
-  const document = stringifyJson({ actor, ...toDocument(next) });
-  storage.run("INSERT INTO versions (version, created_at, document) VALUES (?, ?, ?)", next.version, now, document);
-  config.save(next);
-}
+type Row = { version: number; document: string };
 
-/** Newest first. */
-export function listVersions({ state }: AppInstance, below: number, limit: number): VersionEntry[] {
-  const query = `SELECT version, created_at AS createdAt, json_extract(document, '$.actor') AS actor
-    FROM versions WHERE version < ? ORDER BY version DESC LIMIT ?`;
-  return state.storage.all(query, Math.min(below, state.config.current.version + 1), limit);
-}
+/** Every version of an app's configuration, without its secrets. */
+export class History implements Owner {
+  // What an operator writes into the configuration is the operator's to remove.
+  readonly owns: Ownership = { tables: ["versions"], personalData: "none" };
+  readonly #storage: Storage;
+  readonly #use: StorageUse;
 
-export function findVersion({ storage, config }: State, version: number): SealedDocument {
-  const { version: latest } = config.current;
-  const [row] = storage.all<{ document: string }>("SELECT document FROM versions WHERE version = ?", version);
-  if (!row) {
-    throw new ServiceError("VersionNotFound", `There is no version ${version}; the app has versions 1 to ${latest}.`);
+  constructor(storage: Storage, use: StorageUse) {
+    this.#storage = storage;
+    this.#use = use;
   }
-  const { actor: _actor, ...document } = parsePlainJson(row.document) as SealedDocument & { actor?: string };
-  return upgradeDocument(document);
-}
 
-/** Rewrites how some versions after `version` store their URLs, and gives the last of them. Needs `configLock`. */
-export async function rewriteUrls(
-  instance: AppInstance,
-  version: number,
-  rewrite: (handler: StoredUrl) => Promise<StoredUrl>,
-): Promise<number> {
-  const next = "SELECT version, document FROM versions WHERE version > ? ORDER BY version LIMIT 1";
-  let last = version;
-  for (let characters = 0; characters < STEP_CHARACTERS && last < version + STEP_VERSIONS; ) {
-    const [row] = instance.state.storage.all<{ version: number; document: string }>(next, last);
-    if (!row) break;
-    const document = parsePlainJson(row.document) as SealedDocument;
-    const text = stringifyJson({ ...document, handlers: await Promise.all(document.handlers.map(rewrite)) });
-    const update = "UPDATE versions SET document = ? WHERE version = ?";
-    if (text !== row.document) instance.state.storage.run(update, text, row.version);
-    characters += text.length;
-    last = row.version;
+  add(tx: Tx, config: AppConfig, actor: string | null): void {
+    const document = stringifyJson({ actor, ...toDocument(config) });
+    tx.run("INSERT INTO versions (version, created_at, document) VALUES (?, ?, ?)", config.version, tx.now, document);
+    this.#use.addRow(tx, "history_bytes", `${config.id} ${config.version}`, document.length);
   }
-  return last;
+
+  /** Newest first. */
+  list(below: number, limit: number): VersionEntry[] {
+    const query = `SELECT version, created_at AS createdAt, json_extract(document, '$.actor') AS actor
+      FROM versions WHERE version < ? ORDER BY version DESC LIMIT ?`;
+    return this.#storage.all(query, Math.min(below, Number.MAX_SAFE_INTEGER), limit);
+  }
+
+  /** Throws if there is no such version. */
+  find(version: number): SealedDocument {
+    const [row] = this.#storage.all<Row>("SELECT document FROM versions WHERE version = ?", version);
+    if (!row) {
+      const latest = this.list(Number.MAX_SAFE_INTEGER, 1)[0]?.version;
+      throw new ServiceError("VersionNotFound", `There is no version ${version}; the app has versions 1 to ${latest}.`);
+    }
+    const { actor: _actor, ...document } = parsePlainJson(row.document) as SealedDocument & { actor?: string };
+    return upgradeDocument(document);
+  }
+
+  /** One row at a time, because each can be 1.5 MB. */
+  *#rowsAfter(version: number): Iterable<Row> {
+    const query = "SELECT version, document FROM versions WHERE version > ? ORDER BY version LIMIT 1";
+    for (let [row] = this.#storage.all<Row>(query, version); row; [row] = this.#storage.all<Row>(query, row.version))
+      yield row;
+  }
+
+  /** Rewrites how one page of the versions after `version` store their URLs, and gives the last of those versions. */
+  async rewriteUrls(version: number, rewrite: (handler: StoredUrl) => Promise<StoredUrl>): Promise<number> {
+    const weight = { of: ({ document }: Row) => document.length, most: STEP_CHARACTERS };
+    const { items } = takePage(this.#rowsAfter(version), { count: STEP_VERSIONS, weight });
+    for (const row of items) {
+      const document = parsePlainJson(row.document) as SealedDocument;
+      const text = stringifyJson({ ...document, handlers: await Promise.all(document.handlers.map(rewrite)) });
+      if (text === row.document) continue;
+      this.#storage.write((tx) => tx.run("UPDATE versions SET document = ? WHERE version = ?", text, row.version));
+    }
+    return items.at(-1)?.version ?? version;
+  }
 }

@@ -5,6 +5,10 @@ import { count, timeView } from "./views.ts";
 export const replayView = z.object({
   id: z.uuid(),
   status: z.enum(["running", "completed", "cancelled"]),
+  waiting_on: z
+    .string()
+    .nullable()
+    .describe("Why a running replay cannot go on. Live events do not wait for it meanwhile"),
   scheduled: count.describe("Deliveries opened"),
   skipped: count.describe("Matching events for which none was opened"),
   progress: z.number().describe("The share of its range of `seq` that it has walked, from 0 to 1"),

@@ -59,6 +59,19 @@ export const statsView = z.object({
     }),
   ),
   storage: storageView,
+  object_storage: z
+    .array(z.object({ what: z.string(), used: count, limit: count }))
+    .describe("Each use of the app's Durable Object, in estimated bytes, with its budget. `object_bytes` is the total"),
+  background: z
+    .array(
+      z.object({
+        job: z.string(),
+        state: z.enum(["failing", "blocked"]),
+        since: timeView.nullable(),
+        cause: z.string(),
+      }),
+    )
+    .describe("The background work that is not getting on, such as writes to D1, a purge, an erasure or a replay"),
 });
 
 export type HandlerStats = z.output<typeof handlerStatsView>;
@@ -86,5 +99,5 @@ export function withStatsDefaults(given: StatsView): StatsView {
     warnings: [],
   }));
   const series = stats.series.map((point) => ({ ...point, after: { ...point.after, copies: 0 } }));
-  return { ...stats, warnings: [], handlers, series };
+  return { ...stats, warnings: [], handlers, series, object_storage: [], background: [] };
 }

@@ -1,7 +1,8 @@
 /** When a handler counts as down, and when it is probed: pure functions of its results and the time. */
+import { backoffMs } from "./backoff.ts";
+import type { HandlerState, Outage } from "./handler-state.ts";
 import type { RetryRules } from "./retry-rules.ts";
 import type { Attempt } from "./stored-event.ts";
-import type { Outage, Traffic } from "./traffic.ts";
 
 /** What an attempt says about the handler as a whole. */
 type Sign = "up" | "unclear" | "down" | "hung";
@@ -22,7 +23,9 @@ const DOWN_AFTER_SIGNS = 20;
 const DOWN_AFTER_HANGS = 6;
 /** A backlog up to this size is no burden, and each delivery keeps its own schedule. */
 const SMALL_BACKLOG = 20;
-const MAX_PROBE_WAIT_MS = 30_000;
+/** The longest gap between probes is a tenth of the outage so far, within these bounds. Each probe is a billed message. */
+const PROBE_GAP_MS = { least: 30_000, most: 10 * 60_000 };
+const PROBE_GAP_SHARE = 0.1;
 const MAX_SLOWDOWN_MS = 5 * 60_000;
 const ARRIVAL_PROBE_GAP_MS = 5000;
 const ARRIVAL_PROBE_BURST = 5;
@@ -46,33 +49,44 @@ function slowdownEnd({ attempt, retryAfterMs = 0 }: AttemptSummary, now: number)
   return slows ? now + Math.min(retryAfterMs, MAX_SLOWDOWN_MS) : undefined;
 }
 
-export function noteAttempt(traffic: Traffic, summary: AttemptSummary, now: number): void {
+export function applyAttempt(state: HandlerState, summary: AttemptSummary, now: number): void {
   const { error, startedAt } = summary.attempt;
   const sign = signOf(summary);
   const slowedUntil = slowdownEnd(summary, now);
-  traffic.servedAt = Math.max(traffic.servedAt, now);
-  traffic.faults = undefined;
-  if (slowedUntil) traffic.slowedUntil = Math.max(traffic.slowedUntil ?? 0, slowedUntil);
-  traffic.timeouts = sign === "hung" ? traffic.timeouts + 1 : 0;
-  traffic.hungAt = sign === "hung" || slowedUntil ? Math.max(traffic.hungAt ?? 0, startedAt) : undefined;
-  traffic.failures = error === null ? 0 : traffic.failures + 1;
-  if (error === null) traffic.lastSuccessAt = now;
-  else traffic.lastFailure = { at: now, error };
+  state.servedAt = Math.max(state.servedAt, now);
+  state.faults = undefined;
+  if (slowedUntil) state.slowedUntil = Math.max(state.slowedUntil ?? 0, slowedUntil);
+  state.timeouts = sign === "hung" ? state.timeouts + 1 : 0;
+  state.hungAt = sign === "hung" || slowedUntil ? Math.max(state.hungAt ?? 0, startedAt) : undefined;
+  state.failures = error === null ? 0 : state.failures + 1;
+  if (error === null) state.lastSuccessAt = now;
+  else state.lastFailure = { at: now, error };
 
-  if (sign === "up") Object.assign(traffic, { down: undefined, downSigns: 0 });
+  if (sign === "up") Object.assign(state, { down: undefined, downSigns: 0 });
   // Retries of the same few refused events come in runs, and show nothing new.
-  else if (sign !== "unclear" || !summary.isRetry) traffic.downSigns = (traffic.downSigns ?? 0) + 1;
+  else if (sign !== "unclear" || !summary.isRetry) state.downSigns = (state.downSigns ?? 0) + 1;
 }
 
 /** Call after a failure: holds back a large backlog from a handler that seems down, and times the next probe. */
-export function planProbe(traffic: Traffic, last: AttemptSummary, rules: RetryRules, open: number, now: number): void {
-  const seemsDown = (traffic.downSigns ?? 0) >= DOWN_AFTER_SIGNS || traffic.timeouts >= DOWN_AFTER_HANGS;
-  if (open === 0) traffic.down = undefined;
-  if (!traffic.down && !(seemsDown && open > SMALL_BACKLOG)) return;
-  const { since = now, probes = 0, arrivalsProbedUntil = 0 } = traffic.down ?? {};
-  const waitMs = Math.min(rules.initial_seconds * 1000 * 2 ** probes, rules.max_seconds * 1000, MAX_PROBE_WAIT_MS);
-  traffic.down = { since, probes: probes + 1, nextProbeAt: now + waitMs };
-  if (signOf(last) === "unclear") traffic.down.arrivalsProbedUntil = arrivalsProbedUntil;
+export function planProbe(
+  state: HandlerState,
+  last: AttemptSummary,
+  rules: RetryRules,
+  open: number,
+  now: number,
+): void {
+  const seemsDown = (state.downSigns ?? 0) >= DOWN_AFTER_SIGNS || state.timeouts >= DOWN_AFTER_HANGS;
+  if (open === 0) state.down = undefined;
+  if (!state.down && !(seemsDown && open > SMALL_BACKLOG)) return;
+  const { since = now, probes = 0, arrivalsProbedUntil = 0, urgentSeq } = state.down ?? {};
+  const gapMs = Math.min(Math.max((now - since) * PROBE_GAP_SHARE, PROBE_GAP_MS.least), PROBE_GAP_MS.most);
+  const waitMs = backoffMs(
+    { firstMs: rules.initial_seconds * 1000, longestMs: Math.min(rules.max_seconds * 1000, gapMs) },
+    probes + 1,
+  );
+  // An urgent event may have arrived while this probe was under way.
+  state.down = { since, probes: probes + 1, nextProbeAt: urgentSeq === undefined ? now + waitMs : now, urgentSeq };
+  if (signOf(last) === "unclear") state.down.arrivalsProbedUntil = arrivalsProbedUntil;
 }
 
 /** A handler that answers may well take the next event, so those that arrive in its outage get probes of their own. */
@@ -80,12 +94,13 @@ export function nextArrivalProbeAt({ arrivalsProbedUntil }: Outage): number {
   return (arrivalsProbedUntil ?? Number.POSITIVE_INFINITY) - (ARRIVAL_PROBE_BURST - 1) * ARRIVAL_PROBE_GAP_MS;
 }
 
-export function noteProbe(outage: Outage, now: number): void {
+export function recordProbe(outage: Outage, now: number): void {
+  outage.urgentSeq = undefined;
   if (outage.arrivalsProbedUntil === undefined || outage.nextProbeAt <= now) return;
   outage.arrivalsProbedUntil = Math.max(outage.arrivalsProbedUntil, now) + ARRIVAL_PROBE_GAP_MS;
 }
 
-/** An operator has changed something, so the handler is tried at once. */
-export function probeSoon(traffic: Traffic, now: number): void {
-  if (traffic.down) traffic.down = { ...traffic.down, probes: 0, nextProbeAt: now };
+/** Has a handler that is down probed at once, with `urgentSeq` if that is given. The gaps then start short again. */
+export function probeSoon(state: HandlerState, now: number, urgentSeq = state.down?.urgentSeq): void {
+  if (state.down) state.down = { ...state.down, probes: 0, nextProbeAt: now, urgentSeq };
 }

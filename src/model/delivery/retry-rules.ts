@@ -1,4 +1,5 @@
 /** When a delivery is tried again and when it ends: pure functions of state, result, time and a random number. */
+import { backoffMs } from "./backoff.ts";
 import type { Attempt, Delivery, StoredStatus } from "./stored-event.ts";
 
 export interface RetryRules {
@@ -15,13 +16,12 @@ export interface RetryClock {
 }
 
 const JITTER = 0.2;
-const FIRST_FAULT_WAIT_MS = 5000;
-const LONGEST_FAULT_WAIT_MS = 4 * 3_600_000;
+const FAULT_BACKOFF = { firstMs: 5000, longestMs: 4 * 3_600_000, factor: 4 };
 const MAX_RECEIPT_BODY_LENGTH = 256;
 
-function backoffMs(rules: RetryRules, failures: number, random: number): number {
-  const seconds = Math.min(rules.initial_seconds * 2 ** (failures - 1), rules.max_seconds);
-  return Math.round(seconds * 1000 * (1 + JITTER * (2 * random - 1)));
+function retryWaitMs(rules: RetryRules, failures: number, random: number): number {
+  const waitMs = backoffMs({ firstMs: rules.initial_seconds * 1000, longestMs: rules.max_seconds * 1000 }, failures);
+  return Math.round(waitMs * (1 + JITTER * (2 * random - 1)));
 }
 
 export function giveUpMs(rules: RetryRules): number {
@@ -74,7 +74,7 @@ export function holdForRetryAfter(delivery: Delivery, clock: RetryClock, now: nu
 
 /** What cannot be decrypted is tried about a dozen times a day: waiting for an operator must cost next to nothing. */
 export function faultWaitMs(faults: number): number {
-  return Math.min(FIRST_FAULT_WAIT_MS * 4 ** (faults - 1), LONGEST_FAULT_WAIT_MS);
+  return backoffMs(FAULT_BACKOFF, faults);
 }
 
 /** We could not decrypt it. The time from `since` until the next try is not taken from the delivery's own. */
@@ -111,7 +111,7 @@ function scheduleRetry(delivery: Delivery, clock: RetryClock, outcome: AttemptOu
   const failed = { ...delivery, failures, clockStart };
   const cutoff = cutoffAt(failed, clock);
   if (attempt.startedAt >= cutoff && !outcome.pausing) return close(failed, "failed");
-  const wanted = Math.max(now + backoffMs(clock.rules, failures, random), delivery.notBefore ?? 0);
+  const wanted = Math.max(now + retryWaitMs(clock.rules, failures, random), delivery.notBefore ?? 0);
   return { ...failed, dueAt: Math.min(wanted, cutoff) };
 }
 

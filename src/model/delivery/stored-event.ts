@@ -91,8 +91,9 @@ export interface StoredEvent extends EventContent, EventState {
   actorId: string | null;
 }
 
-export function handlerKey(id: string, createdInVersion: number): string {
-  return `${id}@${createdInVersion}`;
+/** `appCreatedAfterSeq` keeps the handlers of an app apart from those of a deleted app with the same name. */
+export function handlerKey(id: string, createdInVersion: number, appCreatedAfterSeq?: number): string {
+  return `${id}@${createdInVersion}${appCreatedAfterSeq ? `.${appCreatedAfterSeq}` : ""}`;
 }
 
 export function handlerIdOf(key: string): string {

@@ -63,3 +63,8 @@ export async function readUpTo(
   }
   return false;
 }
+
+/** Such as "4 GB" or "7.5 MB". */
+export function sizeText(bytes: number): string {
+  return bytes >= 1e9 ? `${Number((bytes / 1e9).toFixed(1))} GB` : `${Number((bytes / 1e6).toFixed(1))} MB`;
+}

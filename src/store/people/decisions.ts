@@ -3,18 +3,18 @@ import { getTableColumns, type SQL, sql } from "drizzle-orm";
 import { foldAddress } from "../../model/people/addresses.ts";
 import type { Decision } from "../../model/people/decision.ts";
 import { jsonChunks } from "../database.ts";
-import { type Archive, MAX_SEQ, type SeqRange } from "../keys.ts";
+import { MAX_SEQ, type Segment, type SeqRange } from "../keys.ts";
 import { keysOf } from "../read-events.ts";
 import { decisions } from "./schema.ts";
 
 const PURGE_STEP = sql.raw("500");
 
-export function within(archive: Archive, { first, last }: SeqRange = archive): SQL {
-  return sql`key BETWEEN ${archive.key(first)} AND ${archive.key(last)}`;
+export function within(segment: Segment, { first, last }: SeqRange = segment): SQL {
+  return sql`key BETWEEN ${segment.key(first)} AND ${segment.key(last)}`;
 }
 
 /** Safe to repeat. */
-export function insertDecisions({ key }: Archive, written: readonly Decision[]): SQL[] {
+export function insertDecisions({ key }: Segment, written: readonly Decision[]): SQL[] {
   const rows = written.map((decision) => ({ ...decision, address: decision.email && foldAddress(decision.email) }));
   const { key: _key, ...columns } = getTableColumns(decisions);
   const names = Object.values(columns).map(({ name }) => name);
@@ -27,24 +27,24 @@ export function insertDecisions({ key }: Archive, written: readonly Decision[]):
 }
 
 /** Newest first. */
-export async function readDecisions(archive: Archive, seqs: readonly number[]): Promise<Decision[]> {
+export async function readDecisions(segment: Segment, seqs: readonly number[]): Promise<Decision[]> {
   const possible = seqs.filter((seq) => seq <= MAX_SEQ);
   if (possible.length === 0) return [];
   const { key, address: _address, ...columns } = getTableColumns(decisions);
-  return archive.db.query((orm) =>
+  return segment.db.query((orm) =>
     orm
-      .select({ seq: sql<number>`${key} - ${archive.key(0)}`, ...columns })
+      .select({ seq: sql<number>`${key} - ${segment.key(0)}`, ...columns })
       .from(decisions)
-      .where(sql`${key} IN ${keysOf(archive, possible)}`)
+      .where(sql`${key} IN ${keysOf(segment, possible)}`)
       .orderBy(sql`${key} DESC`),
   );
 }
 
-/** One bounded step. `more` if another would purge more, and `left` if the archive has any decision afterwards. */
-export async function purgeDecisions(archive: Archive, beforeMs: number): Promise<{ more: boolean; left: boolean }> {
+/** One bounded step. `more` if another would purge more, and `left` if the segment has any decision afterwards. */
+export async function purgeDecisions(segment: Segment, beforeMs: number): Promise<{ more: boolean; left: boolean }> {
   const before = Math.min(beforeMs, Number.MAX_SAFE_INTEGER);
-  const oldest = sql`FROM decisions WHERE ${within(archive)} ORDER BY key`;
-  const [, next] = await archive.db.batch([
+  const oldest = sql`FROM decisions WHERE ${within(segment)} ORDER BY key`;
+  const [, next] = await segment.db.batch([
     sql`DELETE FROM decisions WHERE key IN (SELECT key ${oldest} LIMIT ${PURGE_STEP}) AND at < ${before}`,
     sql`SELECT at ${oldest} LIMIT 1`,
   ]);

@@ -1,13 +1,13 @@
 import { sql } from "drizzle-orm";
 import type { EventAttempt } from "../../model/delivery/stored-event.ts";
 import { jsonChunks } from "../database.ts";
-import type { Archive } from "../keys.ts";
+import type { Segment } from "../keys.ts";
 
 type AttemptKey = Pick<EventAttempt, "seq" | "handler" | "number">;
 export type AttemptOutcome = Omit<EventAttempt, "responseBody" | "trigger">;
 
 /** These attempts, without their answers. */
-export async function readLastAttempts({ db, key }: Archive, wanted: readonly AttemptKey[]): Promise<AttemptOutcome[]> {
+export async function readLastAttempts({ db, key }: Segment, wanted: readonly AttemptKey[]): Promise<AttemptOutcome[]> {
   const results = await db.batch(
     jsonChunks(wanted.map(({ seq, handler, number }) => [seq, handler, number])).map(
       (chunk) => sql`

@@ -1,2 +1,0 @@
-export { accept } from "./accept.ts";
-export { planBefore } from "./plan-before.ts";
