@@ -33,7 +33,7 @@ export interface Statement {
   all(): Promise<unknown>;
 }
 
-export interface Options<Custom> {
+export interface Options<Custom, HasMetadata extends boolean = boolean> {
   /** More kinds of events to raise: `"all"`, or some of the groups. None by default. */
   include?: "all" | readonly Group[];
   /** The BEFORE events to raise: all by default, none with `false`, or those listed. AFTER events are not affected. */
@@ -45,6 +45,16 @@ export interface Options<Custom> {
   outbox?: boolean | Outbox<Statement, Custom>;
   /** More of the user's fields to put in events, such as `role` or your own `additionalFields`. */
   userFields?: readonly string[];
+  /**
+   * `false` leaves out the column `user.metadata`. Without an outbox, the plugin then needs no migration. Events show
+   * empty metadata, and a handler that sets some fails the operation.
+   */
+  metadata?: HasMetadata;
+  /**
+   * How long handlers may keep one database transaction waiting, in all. 3,000 unless given, which is within Prisma's
+   * default limit of 5 s for a transaction.
+   */
+  timeoutInTransactionMs?: number;
 }
 
 /** The options that say which events there are, checked and with their defaults. */
@@ -52,7 +62,12 @@ export interface Choices {
   groups: ReadonlySet<Group>;
   asked: ReadonlySet<AskedType>;
   userFields: readonly string[];
+  hasMetadata: boolean;
+  timeoutInTransactionMs: number;
 }
+
+/** A longer timer fires at once. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
 
 function listed<Name extends string>(option: string, given: unknown, known: readonly Name[], or: string): Set<Name> {
   if (!Array.isArray(given)) throw new TypeError(`authhooks: ${option} must be ${or} or a list.`);
@@ -62,7 +77,9 @@ function listed<Name extends string>(option: string, given: unknown, known: read
   return new Set(given);
 }
 
-export function choicesOf<Custom>({ include = [], before = true, userFields = [], outbox }: Options<Custom>): Choices {
+export function choicesOf<Custom>(options: Options<Custom>): Choices {
+  const { include = [], before = true, userFields = [], outbox, metadata = true } = options;
+  const { timeoutInTransactionMs = 3000 } = options;
   const groups = listed("include", include === "all" ? GROUPS : include, GROUPS, '"all"');
   const asked = listed("before", before === true ? ASKED_TYPES : before === false ? [] : before, ASKED_TYPES, "false");
   const idle = before !== true && !groups.has("organizations") && ORGANIZATION_TYPES.find((type) => asked.has(type));
@@ -70,5 +87,10 @@ export function choicesOf<Custom>({ include = [], before = true, userFields = []
   if (outbox && outbox !== true && typeof outbox.statement !== "function") {
     throw new TypeError("authhooks: outbox must be true, or the result of createOutbox().");
   }
-  return { groups, asked, userFields };
+  if (typeof metadata !== "boolean") throw new TypeError("authhooks: metadata must be true or false.");
+  const isTimeout = typeof timeoutInTransactionMs === "number" && timeoutInTransactionMs > 0;
+  if (!isTimeout || timeoutInTransactionMs > MAX_TIMER_MS) {
+    throw new TypeError("authhooks: timeoutInTransactionMs must be a positive number of milliseconds.");
+  }
+  return { groups, asked, userFields, hasMetadata: metadata, timeoutInTransactionMs };
 }

@@ -2,9 +2,13 @@
 
 import type { Mutations } from "../../model/events/mutations.ts";
 import { canonicalJson, isJsonObject, type JsonObject, parsePlainJson, stringifyJson } from "../../model/json/json.ts";
+import type { Choices } from "./options.ts";
+
+/** Marks the row of a user whom SCIM has deactivated. */
+export const DEACTIVATED = Symbol("authhooks.deactivated");
 
 export type Row = JsonObject & { id: string };
-export type UserRow = Row & { email: string };
+export type UserRow = Row & { email: string; [DEACTIVATED]?: boolean };
 export type AccountRow = Row & { userId: string; providerId: string };
 export type SessionRow = Row & { userId: string };
 
@@ -30,20 +34,21 @@ export function picture(value: unknown): string | null {
   return String(value).length > MAX_TEXT_LENGTH ? null : text(value);
 }
 
-export function userOf(row: UserRow, extraFields: readonly string[]): User {
+export function userOf(row: UserRow, { userFields, hasMetadata }: Choices): User {
   const verified = Boolean(row.emailVerified);
-  const metadata = plain(row.metadata);
+  const metadata = hasMetadata ? plain(row.metadata) : {};
   return {
-    ...Object.fromEntries(extraFields.map((field) => [field, plain(row[field])])),
+    ...Object.fromEntries(userFields.map((field) => [field, plain(row[field])])),
     id: row.id,
     email: row.email,
     name: text(row.name),
     image: picture(row.image),
     created_at: plain(row.createdAt),
     is_verified: verified,
-    is_disabled: Boolean(row.banned),
+    is_disabled: Boolean(row.banned || row[DEACTIVATED]),
     verify_info: { [row.email]: verified },
     metadata: isJsonObject(metadata) ? metadata : {},
+    ...(Boolean(row.phoneNumber) && { phone_number: text(row.phoneNumber) }),
     ...(Boolean(row.isAnonymous) && { is_anonymous: true }),
   };
 }
@@ -53,8 +58,13 @@ export function emailIdentityOf({ id, email }: UserRow): Identity {
   return { id, type: "email", login_id_key: "email", login_id: email, claims: { email } };
 }
 
+/** An id from a database's counter. Numbers that are unique across tables, such as Snowflake ids, are longer. */
+const SERIAL_ID = /^\d{1,15}$/;
+
+/** Users and accounts are counted apart, so a serial id is marked: account 1 must not be the identity of user 1. */
 export function oauthIdentityOf(account: Row & { providerId: string }): Identity {
-  return { id: account.id, type: "oauth", provider_id: account.providerId, provider_user_id: text(account.accountId) };
+  const id = SERIAL_ID.test(account.id) ? `account:${account.id}` : account.id;
+  return { id, type: "oauth", provider_id: account.providerId, provider_user_id: text(account.accountId) };
 }
 
 export function emailFactorOf({ id, email }: UserRow): { identity_id: string; email_factor_id: string } {

@@ -10,19 +10,26 @@ import { createTokens, type Tokens } from "./credentials/tokens.ts";
 import type { Journal } from "./journal/journal.ts";
 import { Journals } from "./journal/journals.ts";
 import { choicesOf, type Options } from "./options.ts";
+import { askBeforeResetTokenIsUsed } from "./people/passwords.ts";
+import { placeLast } from "./placement.ts";
 import { type Answered, settleAnswer } from "./request/answer.ts";
 import { OUTBOX_SCHEMA } from "./sending/outbox-store.ts";
 import { OutboxTable } from "./sending/outbox-table.ts";
 import { reportLoginFailure } from "./sessions/login-failures.ts";
+import { takeBackRefusedLogin } from "./sessions/logins.ts";
 import { checkSetup, type Setup } from "./setup.ts";
 import { watch } from "./watch.ts";
 
 const SCHEMA = { user: { fields: { metadata: { type: "json", required: false, input: false } } } } as const;
 
 /** What `authhooks()` gives: the plugin, with the functions to hand to better-auth and its other plugins. */
-export interface AuthhooksPlugin extends Pick<BetterAuthPlugin, "onRequest" | "onResponse">, Mails, Codes, Tokens {
+export interface AuthhooksPlugin<HasMetadata extends boolean = true>
+  extends Pick<BetterAuthPlugin, "onRequest" | "onResponse">,
+    Mails,
+    Codes,
+    Tokens {
   id: "authhooks";
-  schema: typeof SCHEMA;
+  schema: HasMetadata extends true ? typeof SCHEMA : Record<never, never>;
   init(...context: Parameters<NonNullable<BetterAuthPlugin["init"]>>): { options: Partial<BetterAuthOptions> };
 
   /**
@@ -37,30 +44,34 @@ export interface AuthhooksPlugin extends Pick<BetterAuthPlugin, "onRequest" | "o
 async function finish(journal: Journal, endpoint: Answered): Promise<Response | undefined> {
   try {
     await reportUnseenKey(journal, endpoint);
+    await takeBackRefusedLogin(journal, endpoint);
     await reportLoginFailure(journal, endpoint);
     return await settleAnswer(journal, endpoint);
   } finally {
     await journal.close();
-    await journal.setup.table?.sweep();
+    if (!journal.ledger.isOpen) await journal.setup.table?.sweep(journal.ledger.sending);
   }
 }
 
 /**
  * Puts better-auth's changes to the app's handlers, and reports those that commit. It adds the column `metadata` to
- * the user.
+ * the user, unless it is given `metadata: false`.
  *
  * @example
- * const hooks = authhooks(createClient({ app: "shop", binding: env.WEBHOOKS }), { include: "all", outbox: true });
+ * const hooks = authhooks(createClient({ app: "shop", binding: env.WEBHOOKS }), {
+ *   outbox: true,
+ *   before: ["before_user_create"],
+ * });
  * const auth = betterAuth({
  *   database: env.DB,
  *   emailAndPassword: { enabled: true, sendResetPassword: hooks.sendResetPassword },
  *   plugins: [hooks],
  * });
  */
-export function authhooks<Custom = NoCustomEvents>(
+export function authhooks<Custom = NoCustomEvents, HasMetadata extends boolean = true>(
   client: Client<Custom>,
-  options: Options<Custom> = {},
-): AuthhooksPlugin {
+  options: Options<Custom, HasMetadata> = {},
+): AuthhooksPlugin<NoInfer<HasMetadata>> {
   if (typeof client?.operation !== "function") throw new TypeError("authhooks: give it the result of createClient().");
   const choices = choicesOf(options);
   const { outbox } = options as unknown as Options<NoCustomEvents>;
@@ -69,7 +80,10 @@ export function authhooks<Custom = NoCustomEvents>(
   const journals = new Journals();
   const current = (): Promise<Journal> => journals.current();
   // Ahead of the endpoint, since the organization plugin works on a copy of the context.
-  const opening = createAuthMiddleware(async ({ context }) => void journals.of(context));
+  const opening = createAuthMiddleware(async ({ context, path }) => {
+    const journal = await journals.open(context);
+    if (path === "/reset-password") askBeforeResetTokenIsUsed(journal, context);
+  });
   const finishing = createAuthMiddleware((endpoint) => finish(journals.of(endpoint.context), endpoint));
 
   function setUp(auth: AuthContext): Setup {
@@ -82,7 +96,7 @@ export function authhooks<Custom = NoCustomEvents>(
 
   return {
     id: "authhooks",
-    schema: { ...SCHEMA, ...(outbox === true && OUTBOX_SCHEMA) },
+    schema: { ...(choices.hasMetadata && SCHEMA), ...(outbox === true && OUTBOX_SCHEMA) } as never,
     ...createMails(current),
     ...createCodes(current),
     ...createTokens(current),
@@ -96,11 +110,9 @@ export function authhooks<Custom = NoCustomEvents>(
     init(auth) {
       const setup = setUp(auth as AuthContext);
       const databaseHooks = watch(setup, () => journals.current(setup));
-      // A plugin given here goes behind all the others, whose hooks may still write.
       const matcher = (): boolean => true;
       const hooks = { before: [{ matcher, handler: opening }], after: [{ matcher, handler: finishing }] };
-      const last = { id: "authhooks-finish", hooks };
-      return { options: { databaseHooks, plugins: [last] } };
+      return { options: { databaseHooks, plugins: placeLast(setup.auth, hooks) } };
     },
 
     async onRequest(_, context) {

@@ -17,12 +17,12 @@ export interface Setup extends Choices {
 const OWN_FIELDS = /^(id|email|name|image|metadata|created_at|is_(verified|disabled|deleted)|verify_info)$/;
 
 /** Stops a better-auth whose events would be incomplete, or would give away what it hides. */
-export function checkSetup({ auth, userFields }: Setup): void {
+export function checkSetup({ auth, userFields, hasMetadata }: Setup): void {
   const { secondaryStorage, session, user } = auth.options;
   if (secondaryStorage && !session?.storeSessionInDatabase) {
     throw new TypeError("authhooks: set session.storeSessionInDatabase. Plugins do not see other sessions end.");
   }
-  if (user?.additionalFields?.metadata && user.additionalFields.metadata.type !== "json") {
+  if (hasMetadata && user?.additionalFields?.metadata && user.additionalFields.metadata.type !== "json") {
     throw new TypeError('authhooks: handlers set the user\'s metadata, so that field must have the type "json".');
   }
   for (const name of userFields) {

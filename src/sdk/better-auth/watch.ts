@@ -1,5 +1,5 @@
 /** Which of better-auth's tables and hooks the plugin follows. */
-import type { BetterAuthOptions } from "better-auth";
+import type { BetterAuthOptions, DBTransactionAdapter } from "better-auth";
 import { API_KEYS } from "./credentials/api-keys.ts";
 import { PASSKEYS, TWO_FACTOR } from "./credentials/factors.ts";
 import type { Journal } from "./journal/journal.ts";
@@ -9,7 +9,7 @@ import { INVITATIONS } from "./organizations/invitations.ts";
 import { MEMBERS } from "./organizations/members.ts";
 import { ORGANIZATIONS } from "./organizations/organizations.ts";
 import { ACCOUNTS } from "./people/accounts.ts";
-import { beforeTokenIsUsed } from "./people/passwords.ts";
+import { SCIM_USERS } from "./people/scim.ts";
 import { USERS } from "./people/users.ts";
 import { watchCandidates } from "./sessions/login-failures.ts";
 import { LOGINS } from "./sessions/logins.ts";
@@ -30,12 +30,14 @@ export function watch(setup: Setup, currentJournal: () => Promise<Journal>): Bet
   const optional = OPTIONAL.flatMap(([group, id, ...tables]) =>
     groups.has(group) && auth.hasPlugin(id) ? tables : [],
   );
-  watchWrites(auth.adapter, [USERS, ACCOUNTS, LOGINS, LOGOUTS, ...optional], currentJournal);
-  if (groups.has("login_failures")) watchCandidates(auth.adapter, currentJournal);
+  const scim = auth.hasPlugin("scim") ? [SCIM_USERS] : [];
+  const watchReads = (adapter: DBTransactionAdapter): void => {
+    if (groups.has("login_failures")) watchCandidates(adapter, currentJournal);
+  };
+  watchWrites(setup, [USERS, ACCOUNTS, LOGINS, LOGOUTS, ...scim, ...optional], currentJournal, watchReads);
   return {
     // The user's sessions and accounts are deleted before the user is.
     user: { delete: { before: async ({ id }) => void (await currentJournal()).leaving.add(id) } },
     session: { delete: { before: async (row) => beforeSessionDeletion(await currentJournal(), row) } },
-    verification: { delete: { before: async (row) => beforeTokenIsUsed(await currentJournal(), row) } },
   };
 }

@@ -66,7 +66,7 @@ describe("only what was committed is reported", () => {
     ]);
     expect(payloadOf(events, "after_user_create")).toMatchObject({
       user: { id: "1" },
-      identities: [{ id: "1" }, { id: "1" }],
+      identities: [{ id: "1" }, { id: "account:1" }],
     });
   });
 
@@ -134,7 +134,9 @@ describe("when after() cannot reach the service", () => {
 
   test("an outbox keeps the events for its relay", async () => {
     const site = await openSite(withOutbox);
-    expect((await site.signUp()).signUp.events).toHaveLength(6);
+    await site.signUp();
+    await eventually(async () => (await rows("authhooks_outbox", "app", site.app.id)).length === 0);
+    expect(site.sent()).toHaveLength(6);
     site.down.add("after");
     const { id } = await site.signUp();
     site.down.clear();
@@ -179,6 +181,8 @@ describe("set-up", () => {
     [{ include: "factors" }, 'include must be "all" or a list'],
     [{ before: ["after_user_create"] }, 'before: "after_user_create" is none of before_user_create,'],
     [{ before: ["before_member_create"] }, 'only if include has "organizations"'],
+    [{ metadata: "no" }, "metadata must be true or false"],
+    [{ timeoutInTransactionMs: "3s" }, "timeoutInTransactionMs must be a positive number"],
     [{ outbox: env.AUTH_DB }, "outbox must be true, or the result of createOutbox()"],
   ])("so is one in the plugin's options: %#", async (options, message) => {
     await expect(openSite({ pluginOptions: () => options })).rejects.toThrow(message);

@@ -5,6 +5,7 @@ import { log } from "../../client/log.ts";
 import type { Journal } from "../journal/journal.ts";
 import type { AskedType } from "../options.ts";
 import type { UserRow } from "../payloads.ts";
+import { sparingConnection } from "./connections.ts";
 import { columnsFor } from "./mutations.ts";
 import { isDenial, refusalOf } from "./refusals.ts";
 
@@ -27,8 +28,9 @@ export async function askThen<Result>(
   const { auth, client, asked } = journal.setup;
   if (journal.refusal) throw journal.refusal;
   if (!asked.has(type)) return undefined;
+  const call = { type, payload, context: journal.context };
   try {
-    const { mutations } = await client.before({ type, payload, context: journal.context } as never);
+    const { mutations } = await sparingConnection(journal.setup, () => client.before(call as never));
     return await use(mutations as JsonObject);
   } catch (error) {
     if (endsAccess && !isDenial(error)) {
@@ -50,8 +52,7 @@ export function ask(journal: Journal, question: Question): Promise<void> {
 
 /** For a write to the user. Gives the columns that the handlers' mutations set. */
 export async function askForColumns(journal: Journal, question: Question, user: UserRow): Promise<JsonObject> {
-  const canBan = journal.auth.hasPlugin("admin");
-  return (await askThen(journal, question, (mutations) => columnsFor(mutations, user, canBan))) ?? {};
+  return (await askThen(journal, question, (mutations) => columnsFor(mutations, user, journal.setup))) ?? {};
 }
 
 /** For a write to another table. Mutations are saved first, so that the write never happens without them. */
@@ -59,7 +60,7 @@ export async function askAndSave(journal: Journal, question: Question, user: Use
   const { auth } = journal;
   const payload = { ...question.payload, user: journal.userOf(user) };
   const saved = await askThen(journal, { ...question, payload }, async (mutations) => {
-    const columns = columnsFor(mutations, user, auth.hasPlugin("admin"));
+    const columns = columnsFor(mutations, user, journal.setup);
     if (Object.keys(columns).length === 0) return columns;
     const row = await auth.internalAdapter.updateUser(user.id, { ...columns, [SAVES_MUTATIONS]: true });
     if (!row) throw new Error("A handler's mutations were not saved: a database hook cancelled the update.");

@@ -1,6 +1,7 @@
 import type { Mutations } from "../../../model/events/mutations.ts";
 import { canonicalJson, type JsonObject, stringifyJson } from "../../../model/json/json.ts";
 import type { UserRow } from "../payloads.ts";
+import type { Setup } from "../setup.ts";
 
 function unsavable(field: keyof Mutations, why: string): Error {
   return new Error(`A handler set ${field}, which cannot be saved: ${why}`);
@@ -20,8 +21,10 @@ function checkVerifyInfo({ verify_info, is_verified }: Mutations, user: UserRow)
 }
 
 /** The columns of the user that hold these mutations. Throws if one has no place. */
-export function columnsFor(mutations: Mutations, user: UserRow, canBan: boolean): JsonObject {
+export function columnsFor(mutations: Mutations, user: UserRow, { auth, hasMetadata }: Setup): JsonObject {
+  const canBan = auth.hasPlugin("admin");
   const { metadata, verify_info, is_verified, is_disabled } = mutations;
+  if (metadata && !hasMetadata) throw unsavable("metadata", "the plugin has the option metadata: false.");
   if (metadata) checkMetadata(metadata);
   if (verify_info) checkVerifyInfo(mutations, user);
   if (is_disabled && !canBan) throw unsavable("is_disabled", "it needs better-auth's admin plugin.");

@@ -46,7 +46,7 @@ async function createKey(journal: Journal, { data, run }: Write<Row>): Promise<R
 async function deleteKeys(journal: Journal, write: Write<Row>): Promise<unknown> {
   const entries: Entry[] = [];
   for (const row of await write.targets()) entries.push((await entryFor(journal, "delete", row))(row));
-  return entries.length > 0 ? journal.commit(write.run, () => entries) : write.run();
+  return entries.length > 0 ? journal.commitDeletion(write.run, () => entries) : write.run();
 }
 
 /** better-auth clears out expired keys during anyone's request, and does not wait for that. */

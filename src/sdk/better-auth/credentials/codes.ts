@@ -4,10 +4,8 @@ import type { Journal } from "../journal/journal.ts";
 import { type Row, text } from "../payloads.ts";
 import { signedInUserId } from "../request/endpoint.ts";
 
-interface PhoneCode {
-  phoneNumber: string;
-  code: string;
-}
+/** No interface, which an app's declaration files could not name. */
+type PhoneCode = { phoneNumber: string; code: string };
 
 /** Stand-ins for better-auth's callbacks that send a code. Each raises `OneTimeCodeRequested` for a handler to send. */
 export interface Codes {
@@ -17,7 +15,7 @@ export interface Codes {
    * For `twoFactor({ otpOptions: { sendOTP } })`, with the purpose `two-factor`, and for `phoneNumber({ sendOTP })`,
    * with `phone-verification`.
    */
-  sendOTP(code: { user: { id: string; email: string }; otp: string } | PhoneCode): Promise<void>;
+  sendOTP(code: { user: { id?: string; email?: string }; otp: string } | PhoneCode): Promise<void>;
   /** For `phoneNumber({ sendPasswordResetOTP })`, with the purpose `forget-password`. */
   sendPasswordResetOTP(code: PhoneCode): Promise<void>;
 }
@@ -43,7 +41,7 @@ export function createCodes(currentJournal: () => Promise<Journal>): Codes {
       raise(type, otp, { email: email.toLowerCase() }, type === "change-email" ? signedInUserId() : undefined),
     sendOTP: (sent) =>
       "user" in sent
-        ? raise("two-factor", sent.otp, { email: sent.user.email }, sent.user.id)
+        ? raise("two-factor", sent.otp, { email: String(sent.user.email) }, sent.user.id)
         : toPhone("phone-verification", sent),
     sendPasswordResetOTP: (sent) => toPhone("forget-password", sent),
   };

@@ -54,7 +54,7 @@ function createPasskey(journal: Journal, { run }: Write<OwnedRow>): Promise<Owne
 
 async function deletePasskeys(journal: Journal, write: Write<OwnedRow>): Promise<unknown> {
   const rows = isBy(write, "id", "userId") ? await write.targets() : [];
-  return journal.commit(write.run, () => rows.flatMap((row) => passkeyChanged("delete", row)));
+  return journal.commitDeletion(write.run, () => rows.flatMap((row) => passkeyChanged("delete", row)));
 }
 
 export const TWO_FACTOR: Watchers = {

@@ -1,11 +1,11 @@
 import type { AfterEvent } from "../../../model/calls/calls.ts";
 import type { Journal } from "../journal/journal.ts";
 
-interface UserMail {
-  user: { id: string; email: string };
-  url: string;
-  token: string;
-}
+/**
+ * No interface, which an app's declaration files could not name. The user's fields are optional because better-auth's
+ * own become so without `strict`.
+ */
+type UserMail = { user: { id?: string; email?: string }; url: string; token: string };
 
 /** Stand-ins for better-auth's mail callbacks, which raise events for a handler to send the mail. */
 export interface Mails {
@@ -18,7 +18,7 @@ export interface Mails {
 }
 
 /** Without the link itself: it holds the token, and would not be treated as a secret. */
-function addressing({ user, url }: UserMail): Record<string, string | null> {
+function addressing({ user, url }: UserMail): Record<string, string | null | undefined> {
   const callback = new URLSearchParams(url.slice(url.indexOf("?"))).get("callbackURL");
   return { identity_id: user.id, email: user.email, callback_url: callback || null };
 }

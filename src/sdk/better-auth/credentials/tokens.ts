@@ -18,7 +18,10 @@ export interface Tokens {
    * @example
    * jwt({ jwt: { definePayload: (signedIn) => hooks.definePayload(signedIn, { email: signedIn.user.email }) } })
    */
-  definePayload(signedIn: { user: { id: string }; session: { id: string } }, claims?: object): Promise<JsonObject>;
+  definePayload(
+    signedIn: { user: { id?: string }; session: { id?: string } },
+    claims?: object,
+  ): Promise<Record<string, unknown>>;
 }
 
 function withAdded(claims: JsonObject, mutations: JsonObject): JsonObject {

@@ -11,6 +11,8 @@ export interface Entry {
   sessionId?: string;
   /** The endpoint may yet take the write back, so it is not stored before the endpoint has ended. */
   isProvisional?: boolean;
+  /** The write takes access away, so it must not fail with the outbox. */
+  endsAccess?: boolean;
   events(user: User): AfterEvent[];
 }
 

@@ -1,4 +1,8 @@
-import { getCurrentDBAdapterAsyncLocalStorage, tryGetCurrentAuthEndpointContext } from "@better-auth/core/context";
+import {
+  getCurrentDBAdapterAsyncLocalStorage,
+  getRequestStateAsyncLocalStorage,
+  tryGetCurrentAuthEndpointContext,
+} from "@better-auth/core/context";
 import type { Setup } from "../setup.ts";
 import { Journal } from "./journal.ts";
 
@@ -18,6 +22,8 @@ export class Journals {
   readonly #setupKey = Symbol("authhooks.setup");
   readonly #journalKey = Symbol("authhooks.journal");
   readonly #ofTransaction = new WeakMap<object, Journal>();
+  /** By better-auth's request state, which a call shares with the `auth.api` calls that its hooks make. */
+  readonly #outermost = new WeakMap<object, Journal>();
   #latest: Setup | undefined;
 
   /** better-auth starts its plugins a moment after `betterAuth()` returns, and a cron job may come first. */
@@ -41,6 +47,16 @@ export class Journals {
     if (context === setup.auth) return new Journal(setup, "closed");
     holder[this.#journalKey] ??= new Journal(setup, "open");
     return holder[this.#journalKey] as Journal;
+  }
+
+  /** Opens the journal of a call that is about to run, within that of the call which made it, if there is one. */
+  async open(context: object): Promise<Journal> {
+    const journal = this.of(context);
+    const request = (await getRequestStateAsyncLocalStorage()).getStore();
+    const outer = request && this.#outermost.get(request);
+    if (outer && outer !== journal && outer.setup === journal.setup && outer.ledger.isOpen) journal.nestIn(outer);
+    else if (request) this.#outermost.set(request, journal);
+    return journal;
   }
 
   /** Outside of an endpoint, each transaction or single write is an operation of its own. */

@@ -3,14 +3,18 @@
  * hook may still change what they see, they run outside of the write's transaction, and plugins' tables have none.
  */
 import { getCurrentAdapter } from "@better-auth/core/context";
-import type { AuthContext, DBAdapter, DBTransactionAdapter, Where } from "better-auth";
+import type { AuthContext, DBTransactionAdapter, Where } from "better-auth";
 import type { JsonObject } from "../../../model/json/json.ts";
 import type { Row } from "../payloads.ts";
+import type { Setup } from "../setup.ts";
 import type { Journal } from "./journal.ts";
 import { followTransactions, within } from "./transactions.ts";
 
 /** What handlers see as the id of a row whose real one the database has yet to choose. */
 export const PENDING_ID = "pending";
+
+/** What `run` gives for a deletion or a bulk update that surely found no row. */
+export const NONE_LEFT = Symbol("authhooks.noneLeft");
 
 /** Of more rows than this, changed by one statement, the rest raise no event. */
 const MAX_ROWS = 1000;
@@ -51,9 +55,29 @@ const COLUMNS: Partial<Record<Method, "data" | "update" | "set">> = {
   incrementOne: "set",
 };
 
-/** In place, because better-auth finds its schema check by the adapter's identity. */
-export function watchWrites(root: DBAdapter, tables: Watchers[], currentJournal: () => Promise<Journal>): void {
+/**
+ * In place, because better-auth finds its schema check by the adapter's identity. `prepare` is given the root adapter
+ * and that of each transaction.
+ */
+export function watchWrites(
+  setup: Setup,
+  tables: Watchers[],
+  currentJournal: () => Promise<Journal>,
+  prepare: (adapter: DBTransactionAdapter) => void,
+): void {
+  const root = setup.auth.adapter;
   const unwatched = new WeakMap<object, Methods>();
+  // Drizzle's adapter reports no rows for a driver whose results it cannot read, so it must first show that it counts.
+  let countsRows = root.id !== "drizzle";
+
+  async function execute(own: Methods, method: Method, query: Query): Promise<never> {
+    // Only `deleteMany` tells whether the row was still there.
+    const isCountable = method === "delete" && namesOneRow(query.where ?? []);
+    if (!isCountable && !method.endsWith("Many")) return own[method](query);
+    const count: number = await own[isCountable ? "deleteMany" : method](query);
+    countsRows ||= count > 0;
+    return (countsRows && count === 0 ? NONE_LEFT : count) as never;
+  }
 
   async function writeOf(adapter: DBTransactionAdapter, method: Method, query: Query): Promise<Write<never>> {
     const { model, where = [] } = query;
@@ -71,7 +95,7 @@ export function watchWrites(root: DBAdapter, tables: Watchers[], currentJournal:
       targets: async () => (await inUse()).findMany({ model, where, limit }),
       async run(columns) {
         const more = key && columns && { [key]: { ...query[key], ...columns }, forceAllowId: true };
-        return (unwatched.get(await inUse()) as Methods)[method]({ ...query, ...more });
+        return execute(unwatched.get(await inUse()) as Methods, method, { ...query, ...more });
       },
     };
   }
@@ -81,6 +105,7 @@ export function watchWrites(root: DBAdapter, tables: Watchers[], currentJournal:
     const methods = adapter as unknown as Methods;
     const own = {} as Methods;
     unwatched.set(adapter, own);
+    prepare(adapter);
     for (const method of Object.keys(METHODS) as Method[]) {
       own[method] = methods[method].bind(adapter);
       methods[method] = async (query) => {
@@ -88,14 +113,20 @@ export function watchWrites(root: DBAdapter, tables: Watchers[], currentJournal:
         if (watchers.length === 0) return own[method](query);
         const pass = async (): Promise<never> =>
           passThrough(watchers, await currentJournal(), await writeOf(adapter, method, query));
-        return adapter === root ? pass() : within(adapter, pass);
+        const result: unknown = await (adapter === root ? pass() : within(adapter, pass));
+        return (method === "delete" ? undefined : result === NONE_LEFT ? 0 : result) as never;
       };
     }
     return adapter;
   }
 
-  followTransactions(root, watch);
+  followTransactions(setup, watch);
   watch(root);
+}
+
+function namesOneRow(where: Where[]): boolean {
+  const isExact = where.every(({ operator = "eq", connector }) => operator === "eq" && connector !== "OR");
+  return isExact && isBy({ where }, "id", "token");
 }
 
 /** Each watcher's `run` is the next watcher, and the last one's is the write. */

@@ -10,7 +10,8 @@ import { invitationOf, previousOf, readOrganization } from "./payloads.ts";
 
 function changed(change: "create" | "update", row: Row, more: JsonObject): Entry[] {
   const payload = { ...more, invitation: invitationOf(row) };
-  return [{ events: () => [{ type: `after_invitation_${change}`, payload }] }];
+  const endsAccess = row.status === "canceled" || row.status === "rejected";
+  return [{ endsAccess, events: () => [{ type: `after_invitation_${change}`, payload }] }];
 }
 
 async function createInvitation(journal: Journal, { data, run }: Write<Row>): Promise<Row> {

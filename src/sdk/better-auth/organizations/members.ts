@@ -27,6 +27,8 @@ function changed(change: Change, row: Row, more: JsonObject): Entry[] {
   return [
     {
       userId: String(row.userId),
+      // Nothing is known of what an app's roles allow, so any new role may allow less.
+      endsAccess: change === "update",
       events: (user) => [{ type: `after_member_${change}`, payload: { ...payload, user } }],
     },
   ];
@@ -79,7 +81,7 @@ async function deleteMembers(journal: Journal, write: Write<Row>): Promise<unkno
     if (journal.isFirst(`member ${row.id}`)) await askAbout(journal, "delete", row, more, true);
     entries.push(...changed("delete", row, more));
   }
-  return journal.commit(write.run, () => entries);
+  return journal.commitDeletion(write.run, () => entries);
 }
 
 export const MEMBERS: Watchers = { member: { create: createMember, update: updateMember, delete: deleteMembers } };

@@ -55,7 +55,7 @@ async function clearMembers(journal: Journal, { where, run }: Write<Row>): Promi
 async function deleteOrganizations(journal: Journal, write: Write<Row>): Promise<unknown> {
   const rows = isBy(write, "id") ? await write.targets() : [];
   for (const { id } of rows) await askToDelete(journal, id);
-  return journal.commit(write.run, () => rows.flatMap((row) => changed("delete", row)));
+  return journal.commitDeletion(write.run, () => rows.flatMap((row) => changed("delete", row)));
 }
 
 export const ORGANIZATIONS: Watchers = {

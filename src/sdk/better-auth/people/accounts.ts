@@ -24,7 +24,7 @@ async function askAbout(
 async function createFirstAccount(signUp: SignUp, { data, run }: Write<AccountRow>): Promise<AccountRow> {
   const { announced } = signUp;
   signUp.announced = undefined;
-  const wasAnnounced = announced && announced.provider_id === data.providerId && announced.id !== PENDING_ID;
+  const wasAnnounced = announced && announced.providerId === data.providerId && announced.id !== PENDING_ID;
   const row = await run(wasAnnounced ? { id: data.id ?? announced.id } : {});
   if (row.providerId !== PASSWORD_PROVIDER) signUp.identities.push(oauthIdentityOf(row));
   return row;
@@ -75,7 +75,7 @@ async function deleteAccounts(journal: Journal, write: Write<AccountRow>): Promi
     if (row.providerId === PASSWORD_PROVIDER) await askToRemovePassword(journal, row.userId, endsAccess);
     else await askAbout(journal, "delete", row, endsAccess);
   }
-  return journal.commit(write.run, () => rows.flatMap((row) => unlinked(journal, row)));
+  return journal.commitDeletion(write.run, () => rows.flatMap((row) => unlinked(journal, row)));
 }
 
 export const ACCOUNTS: Watchers = {

@@ -1,4 +1,5 @@
 /** The `credential` account is only where the password is kept. */
+import type { AuthContext } from "better-auth";
 import type { JsonObject } from "../../../model/json/json.ts";
 import { askAndSave } from "../asking/ask.ts";
 import type { Entry } from "../journal/entries.ts";
@@ -37,7 +38,12 @@ export async function askToRemovePassword(journal: Journal, userId: string, ends
 
 export function passwordUpdated(userId: string, isRemoved: boolean): Entry {
   const change = changeOf(userId, isRemoved);
-  return { userId, events: (user) => [{ type: "after_password_update", payload: { ...change, user } }] };
+  // The old password stops working, which matters most when it was stolen.
+  return {
+    userId,
+    endsAccess: true,
+    events: (user) => [{ type: "after_password_update", payload: { ...change, user } }],
+  };
 }
 
 export async function writePassword<Result>(
@@ -49,7 +55,18 @@ export async function writePassword<Result>(
   return journal.commit(run, (result) => (result ? [passwordUpdated(userId, false)] : []));
 }
 
-/** A reset's token names its user. The others that the endpoint deletes have expired. */
-export async function beforeTokenIsUsed(journal: Journal, token: { value: string; expiresAt: Date }): Promise<void> {
-  if (currentPath() === "/reset-password" && token.expiresAt > new Date()) await askToSetPassword(journal, token.value);
+/**
+ * Makes a reset ask handlers before it uses up its token, which names the user. `context` is that call's own copy.
+ * A token in the secondary storage passes neither the adapter nor a database hook.
+ */
+export function askBeforeResetTokenIsUsed(journal: Journal, context: Pick<AuthContext, "internalAdapter">): void {
+  const { internalAdapter } = context;
+  context.internalAdapter = {
+    ...internalAdapter,
+    async consumeVerificationValue(identifier) {
+      const token = await internalAdapter.findVerificationValue(identifier);
+      if (token && new Date(token.expiresAt) > new Date()) await askToSetPassword(journal, token.value);
+      return internalAdapter.consumeVerificationValue(identifier);
+    },
+  };
 }

@@ -4,10 +4,11 @@ import type { JsonObject } from "../../../model/json/json.ts";
 import { askForColumns, SAVES_MUTATIONS } from "../asking/ask.ts";
 import { isDemotion } from "../asking/roles.ts";
 import type { Entry } from "../journal/entries.ts";
-import type { Journal } from "../journal/journal.ts";
+import type { Journal, SignUp } from "../journal/journal.ts";
 import { given, isBy, type Watchers, type Write, withId } from "../journal/writes.ts";
 import {
   changedKeys,
+  DEACTIVATED,
   emailFactorOf,
   emailIdentityOf,
   type Identity,
@@ -16,15 +17,15 @@ import {
   type UserRow,
 } from "../payloads.ts";
 import { currentBody, currentPath, currentProvider, isAdministrative } from "../request/endpoint.ts";
+import { withDirectoryState } from "./directory-state.ts";
 
 const PROFILE_COLUMNS = ["name", "image"];
 const STATE_COLUMNS = ["email", "emailVerified", "banned", "metadata"];
 
 /** The account is written after the user, and on D1 could not be refused without leaving the user stranded. */
-function announcedIdentity(journal: Journal): Identity | undefined {
-  const providerId = currentProvider();
-  if (providerId === undefined) return undefined;
-  return oauthIdentityOf({ id: withId(journal.auth, "account", {}).draft.id, providerId });
+async function announcedAccount(journal: Journal): Promise<SignUp["announced"]> {
+  const providerId = await currentProvider();
+  return providerId === undefined ? undefined : { id: withId(journal.auth, "account", {}).draft.id, providerId };
 }
 
 /** better-auth needs an address for every user, and makes one up for a guest, a phone number or a wallet. */
@@ -40,17 +41,26 @@ function factorCreated(row: UserRow, isNewUser: boolean): AfterEvent[] {
 }
 
 /** Gives the columns that the handlers' mutations set. */
-export function askToCreateUser(journal: Journal, draft: UserRow, announced?: Identity): Promise<JsonObject> {
+export function askToCreateUser(
+  journal: Journal,
+  draft: UserRow,
+  announced?: SignUp["announced"],
+): Promise<JsonObject> {
   const payload = {
     user: journal.userOf(draft),
-    identities: [emailIdentityOf(draft), ...(announced ? [announced] : [])],
+    identities: [emailIdentityOf(draft), ...(announced ? [oauthIdentityOf(announced)] : [])],
   };
   return askForColumns(journal, { type: "before_user_create", payload }, draft);
 }
 
+export function userCreated(user: JsonObject, identities: Identity[]): AfterEvent[] {
+  const created = identities.map(({ id }) => ({ type: "IdentityCreated", payload: { identity_id: id } }));
+  return [{ type: "after_user_create", payload: { user, identities } }, ...created];
+}
+
 async function createUser(journal: Journal, { data, run }: Write<UserRow>): Promise<UserRow> {
   const { draft, idColumn } = withId<UserRow>(journal.auth, "user", data);
-  const announced = announcedIdentity(journal);
+  const announced = await announcedAccount(journal);
   const columns = { ...idColumn, ...(await askToCreateUser(journal, draft, announced)) };
   return journal.commit(
     () => run(columns),
@@ -61,8 +71,7 @@ async function createUser(journal: Journal, { data, run }: Write<UserRow>): Prom
       journal.signUp = signUp;
       const events = (user: JsonObject): AfterEvent[] => {
         signUp.isFinal = true;
-        const created = identities.map(({ id }) => ({ type: "IdentityCreated", payload: { identity_id: id } }));
-        return [{ type: "after_user_create", payload: { user, identities } }, ...created, ...factor];
+        return [...userCreated(user, identities), ...factor];
       };
       return [{ userId: row.id, written: row, events }];
     },
@@ -125,17 +134,25 @@ function updated(journal: Journal, old: UserRow, wanted: UserRow, row: UserRow):
     ...(isNewAddress ? factorCreated(row, false) : []),
     ...(isVerifiedNow ? [{ type: "EmailVerified", payload: emailFactorOf(row) }] : []),
   ];
-  return { userId: row.id, written: row, events };
+  const takesAccess = (Boolean(row.banned) && !old.banned) || row.role !== old.role;
+  return { userId: row.id, written: row, endsAccess: takesAccess, events };
 }
 
 async function updateUser(journal: Journal, { data, run, targets }: Write<UserRow>): Promise<UserRow> {
   if (SAVES_MUTATIONS in data) {
-    return journal.commit(run, (row) => (row ? [{ userId: row.id, written: row, events: () => [] }] : []));
+    const saved = (row: UserRow): Entry => ({
+      userId: row.id,
+      written: row,
+      endsAccess: Boolean(data.banned),
+      events: () => [],
+    });
+    return journal.commit(run, (row) => (row ? [saved(row)] : []));
   }
   const shown = [...PROFILE_COLUMNS, ...STATE_COLUMNS, ...journal.setup.userFields];
-  const [old] = shown.some((column) => data[column] !== undefined) ? await targets() : [];
-  if (!old) return run();
+  const [stored] = shown.some((column) => data[column] !== undefined) ? await targets() : [];
+  if (!stored) return run();
 
+  const old = await withDirectoryState(journal.auth, stored);
   const wanted = { ...old, ...given(data) };
   let columns: JsonObject;
   try {
@@ -144,26 +161,31 @@ async function updateUser(journal: Journal, { data, run, targets }: Write<UserRo
     if (currentPath() !== "/email-otp/reset-password") throw refusal;
     // The new password has committed. Its answer stands, and the address stays unverified.
     journal.refusal = undefined;
-    return old;
+    return stored;
   }
   return journal.commit(
     () => run(columns),
-    (row) => (row && changesOf(journal, old, row) ? [updated(journal, old, wanted, row)] : []),
+    (saved) => {
+      const row = saved && { ...saved, [DEACTIVATED]: old[DEACTIVATED] };
+      return row && changesOf(journal, old, row) ? [updated(journal, old, wanted, row)] : [];
+    },
   );
+}
+
+export function userDeleted(journal: Journal, row: UserRow): Entry {
+  const isIncluded = journal.setup.groups.has("user_deletes");
+  const events = (user: JsonObject): AfterEvent[] => [
+    { type: "after_identity_delete", payload: { user, identity: emailIdentityOf(row) } },
+    ...(isIncluded ? [{ type: "after_user_delete", payload: { user } }] : []),
+  ];
+  return { userId: row.id, written: row, deletesUser: true, events };
 }
 
 /** Handlers are not asked, so that nothing can keep the access of someone who is removed. */
 async function deleteUsers(journal: Journal, write: Write<UserRow>): Promise<unknown> {
   if (!isBy(write, "id")) return write.run();
-  const isIncluded = journal.setup.groups.has("user_deletes");
-  const entries = (await write.targets()).map((row): Entry => {
-    const events = (user: JsonObject): AfterEvent[] => [
-      { type: "after_identity_delete", payload: { user, identity: emailIdentityOf(row) } },
-      ...(isIncluded ? [{ type: "after_user_delete", payload: { user } }] : []),
-    ];
-    return { userId: row.id, written: row, deletesUser: true, events };
-  });
-  return journal.commit(write.run, () => entries);
+  const rows = (await write.targets()).filter(({ id }) => !journal.deprovisioned.has(id));
+  return journal.commitDeletion(write.run, () => rows.map((row) => userDeleted(journal, row)));
 }
 
 export const USERS: Watchers = { user: { create: createUser, update: updateUser, delete: deleteUsers } };

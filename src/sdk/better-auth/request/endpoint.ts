@@ -1,5 +1,6 @@
 /** What the better-auth endpoint now running says about a write. There is none in a script or a cron job. */
 import { tryGetCurrentAuthEndpointContext } from "@better-auth/core/context";
+import { getOAuthState } from "better-auth/api";
 import { isJsonObject, type JsonObject } from "../../../model/json/json.ts";
 import type { SessionRow } from "../payloads.ts";
 
@@ -31,10 +32,29 @@ export function isAdministrative(): boolean {
   return !tryGetCurrentAuthEndpointContext() || currentPath().startsWith("/admin/");
 }
 
-/** The OAuth provider that the user is signing in with. */
-export function currentProvider(): string | undefined {
-  const endpoint = tryGetCurrentAuthEndpointContext();
-  if (endpoint?.path === "/sign-in/social") return currentBody().provider as string;
-  if (endpoint?.path === "/one-tap/callback") return "google";
-  return endpoint?.path?.includes("/callback/:") ? (endpoint.params?.id ?? endpoint.params?.providerId) : undefined;
+export const SAML_CALLBACK = "/sso/saml2/sp/acs/:providerId";
+/** All providers share it if the SSO plugin has a `redirectURI`. */
+const SHARED_SSO_CALLBACK = "/sso/callback";
+
+/** Whether an OAuth, OIDC or SAML provider sends the browser back to this endpoint. */
+export function isProviderCallback(path: string): boolean {
+  return path.includes("/callback/:") || path === SHARED_SSO_CALLBACK || path === SAML_CALLBACK;
+}
+
+export function isProviderLogin(): boolean {
+  const path = currentPath();
+  return path === "/sign-in/social" || path === "/one-tap/callback" || isProviderCallback(path);
+}
+
+/** The OAuth, OIDC or SAML provider that the user is signing in with. */
+export async function currentProvider(): Promise<string | undefined> {
+  const path = currentPath();
+  if (path === "/sign-in/social") return currentBody().provider as string;
+  if (path === "/one-tap/callback") return "google";
+  if (path === SHARED_SSO_CALLBACK) {
+    const reference: unknown = (await getOAuthState())?.serverContext?.ssoProviderReference;
+    return isJsonObject(reference) ? String(reference.providerId) : undefined;
+  }
+  const params = tryGetCurrentAuthEndpointContext()?.params;
+  return isProviderCallback(path) ? (params?.id ?? params?.providerId) : undefined;
 }

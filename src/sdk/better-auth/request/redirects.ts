@@ -1,11 +1,12 @@
 /** Endpoints that a browser opens from a link. They answer with a redirect, and so must a refusal. */
 import type { GenericEndpointContext } from "better-auth";
 import { type APIError, getOAuthState } from "better-auth/api";
+import { isProviderCallback } from "./endpoint.ts";
 
 async function errorPageOf({ path, query, context }: GenericEndpointContext): Promise<string | undefined> {
   if (path === "/magic-link/verify") return query?.errorCallbackURL || query?.callbackURL || "/";
   if (path === "/verify-email") return query?.callbackURL;
-  if (!path?.includes("/callback/:")) return undefined;
+  if (!isProviderCallback(path ?? "")) return undefined;
   return (await getOAuthState())?.errorURL ?? context.options.onAPIError?.errorURL ?? `${context.baseURL}/error`;
 }
 

@@ -50,10 +50,13 @@ export async function keepAlive(auth: AuthContext, task: Promise<unknown>): Prom
   }
 }
 
-/** Waits for a task only as long as an end user should, unless that could lose it. `isSafe` if it can be repeated. */
+/**
+ * Waits for a task no longer than an end user must. `isSafe` means that an outbox has its events. If the host also
+ * keeps it alive, nobody waits. If neither holds, the answer waits until the task ends, or the events would be lost.
+ */
 export async function waitBriefly(auth: AuthContext, task: Promise<unknown>, isSafe: boolean): Promise<void> {
   const isKept = await keepAlive(auth, task);
-  if (isKept && auth.options.advanced?.backgroundTasks?.handler) return;
+  if (isKept && (isSafe || auth.options.advanced?.backgroundTasks?.handler)) return;
   let timer: ReturnType<typeof setTimeout> | undefined;
   const enough = new Promise((resolve) => {
     if (isKept || isSafe) timer = setTimeout(resolve, MAX_WAIT_MS);

@@ -30,9 +30,14 @@ export class OutboxTable {
     this.#relay = createRelay(client, adapterStore(auth.adapter, client.app), this.#sealer);
   }
 
-  /** Gives the subject to relay. */
-  async store(call: AfterCall, adapter: DBTransactionAdapter): Promise<string> {
-    return insertRow(adapter, this.#app, await toRow(call, this.#sealer));
+  /**
+   * Gives the subject to relay. A call about no user, such as a new organization, is kept under the subject of the
+   * request's `previous` row, or else under the acting user. Its first member then cannot overtake it.
+   */
+  async store(call: AfterCall, adapter: DBTransactionAdapter, previous: string | undefined): Promise<string> {
+    const row = await toRow(call, this.#sealer);
+    const borrowed = row.subject === call.idempotency_key ? (previous ?? call.context?.user_id) : undefined;
+    return insertRow(adapter, this.#app, { ...row, subject: String(borrowed ?? row.subject) });
   }
 
   /** Sends the rows just stored under these subjects, one for each, behind any earlier ones. Never throws. */
@@ -52,16 +57,23 @@ export class OutboxTable {
 
   relayAll: Relay["relayAll"] = (options) => this.#relay.relayAll(options);
 
-  /** Starts on what was left behind, if some is known of or it is time to look. No answer waits for it. */
-  async sweep(): Promise<void> {
+  /**
+   * Starts on what was left behind, if some is known of or it is time to look. No answer waits for it. It goes behind
+   * the request's own `sending`, whose rows it would otherwise send a second time.
+   */
+  async sweep(sending: Promise<void> | undefined): Promise<void> {
+    if (sending || Date.now() >= this.#nextSweepAt) await keepAlive(this.#auth, this.#sweepAfter(sending));
+  }
+
+  async #sweepAfter(sending: Promise<void> | undefined): Promise<void> {
+    if (sending) await sending;
     if (Date.now() < this.#nextSweepAt) return;
     this.#nextSweepAt = Date.now() + SWEEP_EVERY_MS;
-    const sweeping = this.relayAll({ limit: ROWS_PER_SWEEP }).then(
+    await this.relayAll({ limit: ROWS_PER_SWEEP }).then(
       ({ sent, setAside, postponed }) => {
         if (postponed > 0 || sent + setAside === ROWS_PER_SWEEP) this.#nextSweepAt = 0;
       },
       (error) => log("outbox_relay_failed", { app: this.#app, cause: messageOf(error) }),
     );
-    await keepAlive(this.#auth, sweeping);
   }
 }

@@ -11,6 +11,12 @@ import { waitBriefly } from "./background.ts";
 /** Leaves room for the context. */
 const MAX_EVENTS_BYTES = MAX_CALL_BYTES - 16_384;
 
+/** Events that go out together, under one context. */
+export interface Report {
+  events: AfterEvent[];
+  context: CallContext;
+}
+
 /** One call, unless the events are more than one may carry, as when a hundred sessions are revoked. */
 function splitIntoCalls(events: AfterEvent[]): AfterEvent[][] {
   const calls: AfterEvent[][] = [];
@@ -26,24 +32,35 @@ function splitIntoCalls(events: AfterEvent[]): AfterEvent[][] {
   return calls;
 }
 
-function operationsOf({ client }: Setup, events: AfterEvent[], context: CallContext): Operation[] {
-  return splitIntoCalls(events).map((call) => {
-    const operation = client.operation(context);
-    for (const event of call) operation.add(event as EventToSend);
-    return operation;
-  });
+function operationsOf({ client }: Setup, reports: Report[]): Operation[] {
+  return reports.flatMap(({ events, context }) =>
+    splitIntoCalls(events).map((call) => {
+      const operation = client.operation(context);
+      for (const event of call) operation.add(event as EventToSend);
+      return operation;
+    }),
+  );
 }
 
-/** Writes events to the outbox's table within a transaction, which fails if they cannot be. Gives their subjects. */
-export async function storeEvents(
+/** Drizzle's own message quotes the query's values, and so the events. */
+function causeOf(error: unknown): string {
+  return messageOf((error instanceof Error && error.cause) || error);
+}
+
+/**
+ * Writes events to the outbox's table within a transaction, which fails if they cannot be. Gives their subjects.
+ * `previous` is the subject of the request's last row so far.
+ */
+export async function storeReports(
   setup: Setup,
-  events: AfterEvent[],
-  context: CallContext,
+  reports: Report[],
   transaction: DBTransactionAdapter,
+  previous: string | undefined,
 ): Promise<string[]> {
   const subjects: string[] = [];
-  for (const operation of operationsOf(setup, events, context)) {
-    if (setup.table) subjects.push(await setup.table.store(operation.afterCall() as AfterCall, transaction));
+  for (const operation of operationsOf(setup, reports)) {
+    const call = operation.afterCall() as AfterCall;
+    if (setup.table) subjects.push(await setup.table.store(call, transaction, subjects.at(-1) ?? previous));
   }
   return subjects;
 }
@@ -51,25 +68,24 @@ export async function storeEvents(
 /**
  * Sends these events, and the rows already stored under these subjects. A failure is logged by the client and not
  * thrown: better-auth has committed, and its answer stands. A script has no end user to hurry for, and may exit as
- * soon as its write returns.
+ * soon as its write returns. The result's `sending` may outlast the call.
  */
-export async function sendEvents(
+export async function sendReports(
   setup: Setup,
-  events: AfterEvent[],
-  context: CallContext,
+  reports: Report[],
   { stored, isScript }: { stored: readonly string[]; isScript: boolean },
-): Promise<void> {
+): Promise<{ sending: Promise<void> }> {
   const { auth, table, d1Outbox } = setup;
   const subjects = [...stored];
   const inD1: Operation[] = [];
   const unstored: Operation[] = [];
-  for (const operation of operationsOf(setup, events, context)) {
+  for (const operation of operationsOf(setup, reports)) {
     try {
-      if (table) subjects.push(await table.store(operation.afterCall() as AfterCall, auth.adapter));
+      if (table) subjects.push(await table.store(operation.afterCall() as AfterCall, auth.adapter, subjects.at(-1)));
       else if (d1Outbox) await (await d1Outbox.statement(operation)).all().then(() => inD1.push(operation));
       else unstored.push(operation);
     } catch (error) {
-      auth.logger.error(`authhooks could not use its outbox, and sends the events directly. ${messageOf(error)}`);
+      auth.logger.error(`authhooks could not use its outbox, and sends the events directly. ${causeOf(error)}`);
       unstored.push(operation);
     }
   }
@@ -79,5 +95,7 @@ export async function sendEvents(
     for (const operation of unstored) await operation.commit(() => undefined);
   };
   const waitsToTheEnd = isScript && !auth.options.advanced?.backgroundTasks?.handler;
-  await (waitsToTheEnd ? sendInOrder() : waitBriefly(auth, sendInOrder(), unstored.length === 0));
+  const sending = sendInOrder();
+  await (waitsToTheEnd ? sending : waitBriefly(auth, sending, unstored.length === 0));
+  return { sending };
 }

@@ -1,4 +1,4 @@
-import type { AuthContext, DBAdapter } from "better-auth";
+import type { DBAdapter, DBTransactionAdapter } from "better-auth";
 import { getOAuthState, isAPIError } from "better-auth/api";
 import type { JsonObject } from "../../../model/json/json.ts";
 import { messageOf } from "../../client/error.ts";
@@ -6,7 +6,7 @@ import { log } from "../../client/log.ts";
 import { Journal } from "../journal/journal.ts";
 import type { UserRow } from "../payloads.ts";
 import type { Answered } from "../request/answer.ts";
-import { currentBody, currentPath, signedInUserId } from "../request/endpoint.ts";
+import { currentBody, currentPath, isProviderCallback, SAML_CALLBACK, signedInUserId } from "../request/endpoint.ts";
 import { keepAlive } from "../sending/background.ts";
 import { attemptedMethod } from "./methods.ts";
 
@@ -34,7 +34,7 @@ const LOGIN_IDS = new Map<string, { field: string; form?: RegExp }>([
 ]);
 
 /** Notes whom better-auth looks up during a login, for the failures whose request names nobody. */
-export function watchCandidates(adapter: DBAdapter, currentJournal: () => Promise<Journal>): void {
+export function watchCandidates(adapter: DBTransactionAdapter, currentJournal: () => Promise<Journal>): void {
   const findOne = adapter.findOne.bind(adapter);
   adapter.findOne = (async (query) => {
     const row = await findOne<UserRow>(query);
@@ -47,8 +47,9 @@ export function watchCandidates(adapter: DBAdapter, currentJournal: () => Promis
 async function isLogin({ path, method }: Answered): Promise<boolean> {
   if (path.startsWith("/two-factor/")) return signedInUserId() === undefined;
   if (path === "/phone-number/verify") return !currentBody().updatePhoneNumber;
-  // A callback by POST only redirects to the same one by GET.
-  return !path.includes("/callback/:") || (method !== "POST" && !(await getOAuthState())?.link);
+  if (path === SAML_CALLBACK) return method === "POST";
+  // Any other callback by POST only redirects to the same one by GET.
+  return !isProviderCallback(path) || (method !== "POST" && !(await getOAuthState())?.link);
 }
 
 /** The code of a failure, which is in the error or in the address that it redirects to. */
@@ -59,14 +60,16 @@ function codeOf({ context }: Answered): string | undefined {
   return new URL(responseHeaders?.get("location") ?? "", baseURL).searchParams.get("error") ?? undefined;
 }
 
-async function whoTried(auth: AuthContext, candidate: UserRow | undefined): Promise<{ id?: string; row?: UserRow }> {
+async function whoTried(journal: Journal, candidate: UserRow | undefined): Promise<{ id?: string; row?: UserRow }> {
   const body = currentBody();
   const named = LOGIN_IDS.get(currentPath());
-  if (!named) return { row: candidate };
+  // Read again, since a user who was created for this login may have been rolled back with it.
+  if (!named) return { row: candidate && (await journal.readUser(candidate.id)) };
   const { field, form } = named;
   const id = String(body[field]).toLowerCase();
   // Only the username plugin knows how it compares names.
-  const row = form ? await auth.adapter.findOne<UserRow>({ model: "user", where: [{ field, value: id }] }) : candidate;
+  const { adapter } = journal.auth;
+  const row = form ? await adapter.findOne<UserRow>({ model: "user", where: [{ field, value: id }] }) : candidate;
   if (row) return { id: String(row[field]), row };
   const mayBePassword = !form?.test(id) || (Boolean(body.password) && id.includes(String(body.password).toLowerCase()));
   return mayBePassword ? {} : { id };
@@ -82,7 +85,7 @@ export async function reportLoginFailure(journal: Journal, endpoint: Answered): 
   const reason = REASONS.get(code) ?? (/^\w{1,64}$/.test(code) ? code : "unknown");
   const own = new Journal(setup, "closed", journal.context);
   const report = async (): Promise<void> => {
-    const { id, row } = await whoTried(auth, candidate);
+    const { id, row } = await whoTried(own, candidate);
     const payload: JsonObject = { reason, method, ...(id && { login_id: id }), ...(row && { user: own.userOf(row) }) };
     await own.record({ events: () => [{ type: "after_login_failure", payload }] });
   };

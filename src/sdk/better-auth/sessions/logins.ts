@@ -13,7 +13,8 @@ import {
   sessionOf,
   type UserRow,
 } from "../payloads.ts";
-import { currentPath, currentProvider, signedInUserId } from "../request/endpoint.ts";
+import type { Answered } from "../request/answer.ts";
+import { currentPath, currentProvider, isProviderCallback, signedInUserId } from "../request/endpoint.ts";
 import { sessionMethod } from "./methods.ts";
 
 /** After a change to 2FA or the password, better-auth swaps the session of someone who stays signed in. */
@@ -23,13 +24,28 @@ export function replacesSessionOf(userId: string): boolean {
 }
 
 async function identityInUse(journal: Journal, user: UserRow): Promise<Identity> {
-  const provider = currentProvider();
+  const provider = await currentProvider();
   const accounts = provider === undefined ? [] : await journal.auth.internalAdapter.findAccounts(user.id);
   // Of two accounts at one provider, the one in use has just been given fresh tokens.
   const [account] = accounts
     .filter(({ providerId }) => providerId === provider)
     .sort((one, other) => Number(other.updatedAt) - Number(one.updatedAt));
   return account ? oauthIdentityOf(account) : emailIdentityOf(user);
+}
+
+/** The SSO plugin adds the user to the provider's organization after it has made the session. */
+function mayAskForMembership({ auth, setup }: Journal): boolean {
+  const isAsked = setup.groups.has("organizations") && setup.asked.has("before_member_create");
+  return isAsked && auth.hasPlugin("sso") && auth.hasPlugin("organization") && isProviderCallback(currentPath());
+}
+
+/** Ends the session of an SSO login whose membership was refused, so that the login is only a failure. */
+export async function takeBackRefusedLogin(journal: Journal, { context }: Answered): Promise<void> {
+  const session = journal.provisionalSession;
+  if (!journal.refusal || !session) return;
+  context.responseHeaders?.delete("set-cookie");
+  context.newSession = null;
+  await journal.auth.internalAdapter.deleteSession(String(session.token));
 }
 
 async function createSession(journal: Journal, { data, run }: Write<SessionRow>): Promise<SessionRow> {
@@ -52,7 +68,9 @@ async function createSession(journal: Journal, { data, run }: Write<SessionRow>)
       { type: "after_session_create", payload: { ...login, user, session: sessionOf(row) } },
       ...(row.impersonatedBy ? [] : [{ type: "IdentityAuthenticated", payload: { identity_id: identity.id } }]),
     ];
-    const isProvisional = Boolean(owner.twoFactorEnabled) && method === "password";
+    if (mayAskForMembership(journal)) journal.provisionalSession = row;
+    const isFirstStep = Boolean(owner.twoFactorEnabled) && method === "password";
+    const isProvisional = isFirstStep || journal.provisionalSession === row;
     return [{ userId: owner.id, sessionId: row.id, isProvisional, events }];
   };
   return journal.commit(() => run(idColumn), opened);

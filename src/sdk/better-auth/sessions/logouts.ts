@@ -20,7 +20,7 @@ const CAUSES = new Map([
 
 function causeOf(journal: Journal, row: SessionRow): string {
   if (new Date(row.expiresAt as Date) <= new Date()) return "expired";
-  if (journal.leaving.has(row.userId)) return "user_deleted";
+  if (journal.leaving.has(row.userId) || journal.deprovisioned.has(row.userId)) return "user_deleted";
   if (isChangingPassword()) return "password_changed";
   if (currentPath() === "/admin/update-user" && (currentBody().data as JsonObject).banned) return "banned";
   // The multi-session plugin keeps one session for each user in a browser.
@@ -48,8 +48,8 @@ export async function beforeSessionDeletion(journal: Journal, row: SessionRow): 
 }
 
 function ended(journal: Journal, row: SessionRow): Entry[] {
-  // The two-factor plugin takes back the session of a first step. Nobody has signed in yet.
-  if (journal.forgetSession(row.id)) return [];
+  // The session of a first step of 2FA, or of a refused SSO login, is taken back. Nobody has signed in with it.
+  if (journal.ledger.forgetSession(row.id)) return [];
   if (replacesSessionOf(row.userId) && row.id === currentSession()?.id) return [];
   const end = { reason: "logout", cause: causeOf(journal, row), session: sessionOf(row) };
   const events = (user: JsonObject): AfterEvent[] => [
@@ -63,7 +63,7 @@ async function endSessions(journal: Journal, write: Write<SessionRow>): Promise<
   const rows = await write.targets();
   if (rows[0] && isChangingPassword() && isBy(write, "userId")) await askToSetPassword(journal, rows[0].userId);
   if (rows.length === 0) return write.run();
-  return journal.commit(write.run, () => rows.flatMap((row) => ended(journal, row)));
+  return journal.commitDeletion(write.run, () => rows.flatMap((row) => ended(journal, row)));
 }
 
 /** With `preserveSessionInDatabase`, better-auth ends sessions by letting them expire now. */

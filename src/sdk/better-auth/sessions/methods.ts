@@ -1,4 +1,4 @@
-import { currentPath, currentProvider } from "../request/endpoint.ts";
+import { currentPath, isProviderLogin } from "../request/endpoint.ts";
 
 /** The endpoints at which someone tries to log in. */
 const LOGINS = new Map([
@@ -29,7 +29,7 @@ const OTHERS = new Map([
 
 /** Nothing, if the current endpoint is not one to log in at. */
 export function attemptedMethod(): string | undefined {
-  return currentProvider() === undefined ? LOGINS.get(currentPath()) : "oauth";
+  return isProviderLogin() ? "oauth" : LOGINS.get(currentPath());
 }
 
 export function sessionMethod(): string {

@@ -43,7 +43,7 @@ export function credentials(openSite) {
     test("that expired are reported as nobody's doing", async () => {
       const site = await open();
       const { id } = (await (await site.signUp()).request("/api-key/create", { name: "old" })).body;
-      await site.update("apikey", id, "expiresAt = '2020-01-01T00:00:00.000Z'");
+      await site.update("apikey", id, "expiresAt = '2020-01-01 00:00:00'");
       const { events, context } = await site.watch(() => site.auth.api.deleteAllExpiredApiKeys());
       expect([payloadOf(events, "after_api_key_delete").api_key, context.user_id]).toEqual([{ id, name: "old" }, null]);
     });

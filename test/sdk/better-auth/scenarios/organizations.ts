@@ -182,9 +182,9 @@ export function organizations(openSite) {
     });
 
     test("metadata that the service would refuse is left out", async () => {
-      const { create } = await open();
+      const { site, create } = await open();
       const deep = JSON.parse(`${'{"a":'.repeat(70)}1${"}".repeat(70)}`);
-      for (const metadata of [{ notes: "n".repeat(300_000) }, deep]) {
+      for (const metadata of [{ notes: "n".repeat(site.longest.text) }, deep]) {
         expect(
           payloadOf((await create({ metadata })).events, "after_organization_create").organization.metadata,
         ).toBeNull();

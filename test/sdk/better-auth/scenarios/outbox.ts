@@ -14,15 +14,14 @@ export function outbox(openSite) {
       const site = await openSite(withOutbox(() => ({ plugins: [admin({ defaultRole: "admin" }), twoFactor()] })));
       const [boss, person] = [await site.signUp(), await site.signUp()];
       await person.request("/two-factor/enable", { password: PASSWORD });
-      await site.update("user", person.id, "twoFactorEnabled = 1");
+      await site.update("user", person.id, "twoFactorEnabled = true");
       await site.browser().request("/sign-in/email", { email: person.email, password: PASSWORD });
       await boss.request("/admin/ban-user", { userId: person.id });
       await boss.request("/admin/remove-user", { userId: person.id });
       await eventually(async () => (await waiting(site)).length === 0);
 
-      const calls = new Map(site.calls.map((call) => [call.idempotency_key, call.events ?? []]));
       const signUp = ["after_user_create", "after_session_create"];
-      expect(typesOf([...calls.values()].flat()).filter((type) => type.startsWith("after_"))).toEqual([
+      expect(typesOf(site.sent()).filter((type) => type.startsWith("after_"))).toEqual([
         ...signUp,
         ...signUp,
         "after_user_update",
@@ -38,6 +37,7 @@ export function outbox(openSite) {
       const logged = clientLog(site);
       site.down.add("after");
       await request("/request-password-reset", { email });
+      await eventually(() => logged("outbox_row_postponed").length > 0);
       const [row] = await waiting(site);
       site.down.clear();
 

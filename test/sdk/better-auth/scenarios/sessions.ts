@@ -44,7 +44,7 @@ export function sessions(openSite) {
     const site = await open();
     const boss = await withBoss(site);
     const expire = async (person) => {
-      await site.update("session", (await person.session()).session.id, "expiresAt = '2020-01-01T00:00:00.000Z'");
+      await site.update("session", (await person.session()).session.id, "expiresAt = '2020-01-01 00:00:00'");
       return person.visit("/get-session");
     };
     const impersonate = async ({ id }) => {
@@ -309,7 +309,7 @@ export function sessions(openSite) {
         (await site.browser().throughProvider("/sign-in/social", email)).events,
         "user_sync",
       ).user;
-      await site.update("user", id, "banned = 1");
+      await site.update("user", id, "banned = true");
       const failure = await failureOf(site, () => site.browser().throughProvider("/sign-in/social", email));
       expect(failure).toMatchObject({ reason: "banned", method: "oauth", user: { id } });
     });

@@ -18,6 +18,7 @@ import { expect } from "vitest";
 import { authhooks } from "../../../../src/sdk/better-auth.ts";
 import { createClient } from "../../../../src/sdk/client.ts";
 import { allow, receiver } from "../../../support/receiver.ts";
+import { eventually } from "../../../support/wait.ts";
 
 export const PASSWORD = "correct horse battery";
 export const OAUTH_TOKENS = { accessToken: "oauth-access-token", refreshToken: "oauth-refresh-token" };
@@ -57,7 +58,8 @@ const provider = () =>
   });
 
 /**
- * `host` has the `database`, `createApp(document)`, and `call(method, call)` for the service's two calls.
+ * `host` has the `database`, `sql(statement)`, `createApp(document)`, and `call(method, call)` for the service's two
+ * calls. It may say that it `hasTransactions`, and what the `longest` texts are that its columns take.
  * `configure(hooks)` gives more better-auth options; `pluginOptions(client)` those of the plugin.
  */
 export async function openSiteOn(host, { configure, pluginOptions, config, clientOptions } = {}) {
@@ -70,13 +72,16 @@ export async function openSiteOn(host, { configure, pluginOptions, config, clien
     ],
     ...config,
   });
-  const site = { app, gate, sink, calls: [], log: [], down: new Set() };
+  const { sql, hasTransactions = false, longest = { name: 300_000, text: 300_000 } } = host;
+  const site = { app, gate, sink, sql, hasTransactions, longest, calls: [], log: [], down: new Set() };
   const pass = (method) => async (call) => {
-    if (site.down.has(method)) throw new Error("Network connection lost.");
+    if (site.down.has(method)) throw Object.assign(new Error("connect ECONNREFUSED"), { code: "ECONNREFUSED" });
     await site.delay?.(method);
     const result = await host.call(method, call);
     if (method === "after") expect(result.error).toBeUndefined();
-    site.calls.push({ method, ...call });
+    // Two relays may send one row. The service stores it once.
+    const isRepeat = method === "after" && site.calls.some((other) => other.idempotency_key === call.idempotency_key);
+    if (!isRepeat) site.calls.push({ method, ...call });
     return result;
   };
   const client = createClient({
@@ -84,7 +89,9 @@ export async function openSiteOn(host, { configure, pluginOptions, config, clien
     binding: { before: pass("before"), after: pass("after") },
     ...clientOptions,
   });
-  const hooks = authhooks(client, pluginOptions?.(client));
+  const options = pluginOptions?.(client);
+  // A busy machine must not fail a test by the default limit.
+  const hooks = authhooks(client, { timeoutInTransactionMs: 60_000, ...options });
   site.hooks = hooks;
   const { plugins = [], emailAndPassword, ...more } = configure?.(hooks) ?? {};
   site.auth = betterAuth({
@@ -106,16 +113,22 @@ export async function openSiteOn(host, { configure, pluginOptions, config, clien
   site.watch = async (action, { calls: most = 1 } = {}) => {
     const start = site.calls.length;
     const result = await action();
+    // No answer waits for events that are in the outbox.
+    if (options?.outbox === true && !site.down.has("after") && !site.delay && !site.isOutboxBroken)
+      await site.relayed();
     const calls = site.calls.slice(start);
     const [after, ...others] = calls.filter(({ method }) => method === "after");
     expect(others.slice(most - 1), "further after() calls").toEqual([]);
     const asked = calls.filter(({ method }) => method === "before");
     return { ...result, asked, events: after?.events ?? [], context: after?.context };
   };
+  site.relayed = () =>
+    eventually(async () => (await site.rows("authhooksOutbox", "app", app.id)).every(({ setAside }) => setAside));
   site.sent = () => site.calls.flatMap(({ events = [] }) => events);
   site.rows = async (model, field, value) =>
     (await site.auth.$context).adapter.findMany({ model, where: [{ field, value }] });
-  site.update = async (model, id, update) => host.sql(`UPDATE "${model}" SET ${update} WHERE id = '${id}'`);
+  site.update = async (model, id, update) =>
+    sql(`UPDATE "${model}" SET ${update.replace(/^\w+/, '"$&"')} WHERE id = '${id}'`);
   site.browser = () => browser(site);
   site.signUp = async (fields) => {
     const person = site.browser();
@@ -154,20 +167,19 @@ function browser(site) {
     signIn: (email, password = PASSWORD) => person.visit("/sign-in/email", { email, password }),
     session: async () => (await person.request("/get-session")).body,
     /** Starts at `path`, goes to the provider as `email`, and comes back. */
-    async throughProvider(path, email) {
+    async throughProvider(path, email, limits) {
       const { body } = await person.request(path, { provider: "forge", callbackURL: "/home" });
       const state = new URL(body.url).searchParams.get("state");
-      return person.visit(`/callback/forge?${new URLSearchParams({ code: email, state })}`);
+      return site.watch(() => person.request(`/callback/forge?${new URLSearchParams({ code: email, state })}`), limits);
     },
   };
   return person;
 }
 
-/** One schema for every test: better-auth's own migration, with all the plugins that any of them uses. */
-export async function migrate(database) {
+/** One schema for every test, with all the plugins that any of them uses. */
+export function schemaOptions(...more) {
   const hooks = authhooks(createClient({ app: "none", binding: {} }), { outbox: true });
-  const { runMigrations } = await getMigrations({
-    database,
+  return {
     user: { additionalFields: { team: { type: "string", required: false }, pin: { type: "string", required: false } } },
     plugins: [
       hooks,
@@ -180,7 +192,12 @@ export async function migrate(database) {
       jwt(),
       passkey(),
       apiKey(),
+      ...more,
     ],
-  });
-  await runMigrations();
+  };
+}
+
+/** better-auth's own migration. */
+export async function migrate(database, options = schemaOptions()) {
+  await (await getMigrations({ ...options, database })).runMigrations();
 }
