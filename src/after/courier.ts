@@ -40,6 +40,8 @@ interface Run {
   requests: number;
   bindingCalls: number;
   failedCheckIns: number;
+  /** When a paced handler's next delivery can be claimed. */
+  nextClaimAt?: number;
 }
 
 /**
@@ -101,7 +103,7 @@ export class Courier {
         clearTimeout(this.#keepAliveTimer);
         this.#signalChange();
       }
-      await this.#awaitResults(run);
+      await (run.nextClaimAt === undefined ? this.#awaitResults(run) : sleep(run.nextClaimAt - Date.now()));
     }
   }
 
@@ -128,6 +130,7 @@ export class Courier {
   async #checkIn(run: Run): Promise<void> {
     const { app, ...who } = run.assignment;
     const askedAt = Date.now();
+    run.nextClaimAt = undefined;
     const reports = [...this.#reports];
     const roomFor = (deliveries: number): number => Math.max(0, Math.min(deliveries - this.#inHand.size, run.requests));
     const idleRequests = roomFor(REQUESTS_PER_INVOCATION);
@@ -139,6 +142,7 @@ export class Courier {
       Object.assign(run, { failedCheckIns: 0, assignment: { ...run.assignment, ticket: undefined } });
       if (!claim) return;
       if (Date.now() - askedAt > MAX_CLAIM_AGE_MS) run.requests = 0;
+      if (claim.nextClaimInMs) run.nextClaimAt = Date.now() + claim.nextClaimInMs;
       for (const event of claim.jobs) void this.#deliver(run, claim, event);
     } catch (error) {
       if (++run.failedCheckIns < MAX_FAILED_CHECK_INS && reports.length > 0) return sleep(CHECK_IN_RETRY_MS);

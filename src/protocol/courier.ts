@@ -27,6 +27,8 @@ export interface Claim {
   lease: string;
   target: Target;
   jobs: ClaimedEvent[];
+  /** For a paced handler: in how long the next delivery can be claimed. The courier comes back then, which spares a queue message. */
+  nextClaimInMs?: number;
 }
 
 export type SendResult =

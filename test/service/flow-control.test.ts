@@ -44,6 +44,36 @@ test("a Retry-After stops the paced requests that were already handed out", asyn
   expect(await hook.count()).toBe(1);
 });
 
+describe("an event with secret fields goes ahead of a backlog", () => {
+  const reset = { type: "PasswordResetRequested", payload: { identity_id: "ann", reset_token: "token" } };
+  const settings = { events: ["after_user_create", reset.type], max_concurrency: 1 };
+  const places = async (hook, count) =>
+    (await hook.received(count)).flatMap(({ json }, index) => (json.type === reset.type ? [index] : []));
+
+  test.each([
+    ["while it is in memory", async () => {}],
+    ["after a restart", (app) => evictDurableObject(app.stub())],
+    ["once it has a row", (app) => app.api("PATCH", "/handlers/crm", { ordered: true })],
+  ])("%s", async (_, meanwhile) => {
+    const { app, hook } = await setUp({ ...settings, enabled: false });
+    await app.after([...many(10), reset, ...many(5), reset]);
+    await meanwhile(app);
+    await app.api("PATCH", "/handlers/crm", { enabled: true });
+    expect(await places(hook, 17)).toEqual([0, 1]);
+  });
+
+  test("and so does its retry", async () => {
+    const { app, hook } = await setUp(settings, { status: 500 }, { hang: true });
+    const { events } = await app.after([...many(10), reset]);
+    await hook.received(2);
+    const [{ next_attempt_at }] = (await app.event(events.at(-1).id)).deliveries;
+    await eventually(() => Date.now() > new Date(next_attempt_at).getTime());
+    await hook.reply({});
+    await hook.release();
+    expect(await places(hook, 12)).toEqual([0, 2]);
+  });
+});
+
 describe("ordered", () => {
   const ping = (name, rest) => ({ type: "ping", payload: { name }, ...rest });
   const names = async (hook) => [...new Set((await hook.requests()).map(({ json }) => json.payload.name))];
@@ -138,7 +168,8 @@ describe("a full backlog", () => {
   test("of 5 GB refuses events", async () => {
     const { app } = await setUp({ enabled: false });
     await runInDurableObject(app.stub(), (_, { storage }) => {
-      Object.defineProperty(storage.sql, "databaseSize", { value: 5e9 });
+      // The configuration's history, a few hundred bytes, is not backlog.
+      Object.defineProperty(storage.sql, "databaseSize", { value: 5e9 + 10_000 });
     });
     await expectFull(app, "5 GB");
   });

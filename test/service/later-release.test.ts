@@ -178,7 +178,9 @@ it("a replay with an unknown key in its filter sends nothing, and can be stopped
     Object.assign(replay, { filter: { later: 1 }, status: "running", nextSeq: 0 }),
   );
   await app.stub().sweep();
-  await eventually(() => logged("background_work_failed", app.id).some(({ cause }) => cause.includes("later release")));
+  await eventually(() =>
+    logged("background_work_blocked", app.id).some(({ cause }) => cause.includes("later release")),
+  );
   expect((await app.api("DELETE", `/replays/${id}`)).status).toBeLessThan(300);
   expect(await crm.requests()).toHaveLength(1);
 });

@@ -15,7 +15,7 @@ import { parseBindingUrl } from "../../model/values/urls.ts";
 import type { CheckIn, Claim, ClaimedEvent } from "../../protocol/courier.ts";
 import type { Tx } from "../core/index.ts";
 import type { DeliveryNeeds } from "./parts.ts";
-import { nextDeliveries, workDueAt } from "./readiness.ts";
+import { nextDeliveries, readyAt, workDueAt } from "./readiness.ts";
 import { type ReviewNeeds, review } from "./review.ts";
 import type { Parking } from "./schedule.ts";
 import type { ScheduledDelivery } from "./scheduled-delivery.ts";
@@ -24,6 +24,8 @@ import type { ScheduledDelivery } from "./scheduled-delivery.ts";
 const REVIEW_BUDGET = 200;
 /** Beyond a handler's timeout: for pacing, and the two trips between object and courier. */
 const LEASE_MARGIN_MS = 10_000;
+/** A courier that waits delays its reports, and is billed. */
+const LONGEST_COURIER_WAIT_MS = 1500;
 
 export type ClaimNeeds = ReviewNeeds & DeliveryNeeds<"held" | "schedule" | "replays">;
 
@@ -136,5 +138,11 @@ export function claim(tx: Tx, needs: ClaimNeeds, request: CheckIn): Claim | unde
     state.lastStartAt = Math.max(nextStartAt(state, handler.max_per_second), now);
     return { ...claimed, delayMs: Math.ceil(state.lastStartAt - now) };
   });
-  return { lease: lease.id, target, jobs };
+  const waitMs = handler.max_per_second === null ? 0 : Math.ceil(readyAt(needs, handler) - now);
+  return {
+    lease: lease.id,
+    target,
+    jobs,
+    ...(waitMs > 0 && waitMs <= LONGEST_COURIER_WAIT_MS && { nextClaimInMs: waitMs }),
+  };
 }

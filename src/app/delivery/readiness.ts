@@ -85,7 +85,10 @@ function nextProbe(schedule: Schedule, key: string, down: Outage, now: number): 
   return preferred.length > 0 ? preferred : schedule.due(key, SCHEDULED_KINDS, now, 1, []);
 }
 
-/** The most urgent deliveries that are not leased, up to `limit`: redeliveries, first attempts, retries, copies, replays. */
+/**
+ * The next deliveries that are not leased, up to `limit`. The order is: redeliveries, events with secret fields, other
+ * first attempts, other retries, copies, replays.
+ */
 export function nextDeliveries(
   { config, schedule, states }: ReadinessNeeds,
   handler: Handler,
@@ -99,6 +102,7 @@ export function nextDeliveries(
   const due = (kinds: readonly ScheduledKind[], by = now, most = limit): ScheduledDelivery[] =>
     most > 0 ? schedule.due(key, kinds, by, most, leased) : [];
 
+  const retries = Math.min(limit, roomForRetries(state, handler.max_concurrency));
   const startedBy = now - giveUpMs(config.current.settings.retry);
   const automatic: (() => ScheduledDelivery[])[] = down
     ? [
@@ -107,8 +111,10 @@ export function nextDeliveries(
         () => (leased.length === 0 ? nextProbe(schedule, key, down, now) : []),
       ]
     : [
+        () => schedule.dueUrgent(key, "fresh", now, limit, leased),
+        () => (retries > 0 ? schedule.dueUrgent(key, "retry", now, retries, leased) : []),
         () => due(["fresh"]),
-        () => due(["retry"], now, Math.min(limit, roomForRetries(state, handler.max_concurrency))),
+        () => due(["retry"], now, retries),
         () => due(["copy"]),
         () => due(["replay"]),
       ];

@@ -15,20 +15,26 @@ interface RowCounts {
   open: [type: string, count: number][];
   /** Spares the queries for kinds that have no rows. Release 1 did not count them. */
   kinds?: Partial<Record<ScheduledKind, number>>;
+  /** The `seq` of the newest urgent rows. Kept here it costs no write, and earlier releases can still read every row. */
+  urgent?: number[];
 }
 
 interface Memory {
   /** By handler and `seq`, the first attempts that have no row. */
   recent: Map<string, Map<number, ScheduledDelivery>>;
+  /** By handler, the `seq` of those that are urgent. */
+  urgent: Map<string, Set<number>>;
   newestSeq: number;
 }
 
-type Counted = Pick<ScheduledDelivery, "kind" | "openType">;
+type Counted = Pick<ScheduledDelivery, "seq" | "kind" | "openType" | "isUrgent">;
 
 const PARKED = { turn: 1, replay: 2 } as const;
 /** The most events that are looked at again after a restart, beyond those in memory. */
 const MAX_MARK_LAG = 2000;
 const MAX_RECENT = 10_000;
+/** Beyond this many for one handler, the oldest urgent deliveries take their ordinary place in the backlog. */
+const MAX_URGENT_ROWS = 500;
 const UNPARK_STEP = 200;
 const COLUMNS =
   "seq, band AS kind, due_at AS dueAt, clock_start AS clockStart, ordering_key AS orderingKey, open_type AS openType";
@@ -56,7 +62,7 @@ export class Schedule implements Owner {
     this.#counts = new Records(storage, "scheduleCounts");
     this.#mark = new Records(storage, "scheduleMark");
     this.#memory = storage.memory(() => {
-      const memory: Memory = { recent: new Map(), newestSeq: this.#mark.get("seq") ?? 0 };
+      const memory: Memory = { recent: new Map(), urgent: new Map(), newestSeq: this.#mark.get("seq") ?? 0 };
       for (const event of held.statesAfter(memory.newestSeq)) {
         memory.newestSeq = event.seq;
         for (const delivery of event.deliveries) {
@@ -71,6 +77,12 @@ export class Schedule implements Owner {
 
   #recentOf(handler: string): Map<number, ScheduledDelivery> | undefined {
     return this.#memory().recent.get(handler);
+  }
+
+  #dropRecent(handler: string, seq: number): boolean {
+    const { recent, urgent } = this.#memory();
+    urgent.get(handler)?.delete(seq);
+    return recent.get(handler)?.delete(seq) ?? false;
   }
 
   #hasRows(handler: string): boolean {
@@ -95,11 +107,11 @@ export class Schedule implements Owner {
   /** Brings the index in line with a delivery's new state. */
   update(tx: Tx, event: EventState, delivery: Delivery): void {
     const { handler } = delivery;
-    if (!this.#recentOf(handler)?.delete(event.seq) && this.#hasRows(handler)) {
+    if (!this.#dropRecent(handler, event.seq) && this.#hasRows(handler)) {
       const query =
         "DELETE FROM schedule WHERE handler = ? AND seq = ? RETURNING parked, band AS kind, open_type AS openType";
       const [row] = tx.returning<Counted & { parked: number }>(query, handler, event.seq);
-      if (row) this.#count(tx, handler, row, -1);
+      if (row) this.#count(tx, handler, { ...row, seq: event.seq }, -1);
       if (row?.parked) this.#countParked(tx, handler, row.parked, -1);
     }
     const scheduled = toScheduled(event, delivery);
@@ -107,20 +119,23 @@ export class Schedule implements Owner {
     this.unparkNext(tx, handler, event.orderingKey);
   }
 
-  #insert(tx: Tx, handler: string, { seq, openType, kind, dueAt, clockStart, orderingKey }: ScheduledDelivery): void {
+  #insert(tx: Tx, handler: string, scheduled: ScheduledDelivery): void {
+    const { seq, openType, kind, dueAt, clockStart, orderingKey } = scheduled;
     const query = `INSERT OR IGNORE INTO schedule (handler, seq, open_type, band, parked, due_at, clock_start, ordering_key)
       VALUES (?, ?, ?, ?, 0, ?, ?, ?)`;
     const inserted = tx.run(query, handler, seq, openType, kind, dueAt, clockStart, orderingKey);
-    if (inserted) this.#count(tx, handler, { kind, openType }, 1);
+    if (inserted) this.#count(tx, handler, scheduled, 1);
   }
 
   #editCounts(tx: Tx, handler: string): RowCounts {
     return this.#counts.edit(tx, handler, () => ({ rows: 0, parked: 0, open: [] }));
   }
 
-  #count(tx: Tx, handler: string, { kind, openType }: Counted, change: number): void {
+  #count(tx: Tx, handler: string, { seq, kind, openType, isUrgent }: Counted, change: number): void {
     const counts = this.#editCounts(tx, handler);
-    if (counts.rows === 0) counts.kinds = {};
+    if (counts.rows === 0) Object.assign(counts, { kinds: {}, urgent: undefined });
+    if (change < 0) counts.urgent &&= counts.urgent.filter((other) => other !== seq);
+    else if (isUrgent) counts.urgent = [...(counts.urgent ?? []), seq].slice(-MAX_URGENT_ROWS);
     if (counts.kinds) counts.kinds[kind] = (counts.kinds[kind] ?? 0) + change;
     counts.rows += change;
     if (openType === null) return;
@@ -137,11 +152,13 @@ export class Schedule implements Owner {
 
   /** Gives rows to up to `limit` of a handler's first attempts that were due by `dueBy`. Gives how many got one. */
   store(tx: Tx, handler: string, dueBy = NEVER, limit = Number.POSITIVE_INFINITY): number {
-    const recent = this.#recentOf(handler);
-    const { items } = takePage(recent?.values() ?? [], { count: limit, takes: ({ dueAt }) => dueAt <= dueBy });
+    const { items } = takePage(this.#recentOf(handler)?.values() ?? [], {
+      count: limit,
+      takes: ({ dueAt }) => dueAt <= dueBy,
+    });
     for (const scheduled of items) {
       this.#insert(tx, handler, scheduled);
-      recent?.delete(scheduled.seq);
+      this.#dropRecent(handler, scheduled.seq);
     }
     return items.length;
   }
@@ -165,6 +182,7 @@ export class Schedule implements Owner {
   dropHandler(tx: Tx, handler: string): void {
     this.#counts.delete(tx, handler);
     this.#memory().recent.delete(handler);
+    this.#memory().urgent.delete(handler);
   }
 
   openCount(handler: string): number {
@@ -218,6 +236,39 @@ export class Schedule implements Owner {
     for (const kind of stored)
       found.push(...this.#storage.all<ScheduledDelivery>(query, handler, kind, dueBy, others, limit));
     return found.sort((a, b) => a.dueAt - b.dueAt || a.seq - b.seq).slice(0, limit);
+  }
+
+  /** The same for the urgent deliveries of one kind, oldest event first. */
+  dueUrgent(
+    handler: string,
+    kind: "fresh" | "retry",
+    dueBy: number,
+    limit: number,
+    skip: readonly number[],
+  ): ScheduledDelivery[] {
+    const found: ScheduledDelivery[] = [];
+    const stored = this.#counts.get(handler)?.urgent;
+    if (stored?.length) {
+      const query = `SELECT ${COLUMNS} FROM schedule WHERE handler = ? AND seq IN (SELECT value FROM json_each(?))
+        AND +parked = 0 AND +band = ? AND +due_at <= ? AND ${NOT_AMONG} ORDER BY seq LIMIT ?`;
+      found.push(
+        ...this.#storage.all<ScheduledDelivery>(
+          query,
+          handler,
+          JSON.stringify(stored),
+          kind,
+          dueBy,
+          `,${skip},`,
+          limit,
+        ),
+      );
+    }
+    for (const seq of (kind === "fresh" && this.#memory().urgent.get(handler)) || []) {
+      if (found.length === limit) break;
+      const scheduled = this.#recentOf(handler)?.get(seq);
+      if (scheduled && scheduled.dueAt <= dueBy && !skip.includes(seq)) found.push(scheduled);
+    }
+    return found;
   }
 
   /** When the first delivery of these kinds is due; infinity if there is none. */
@@ -293,6 +344,7 @@ export class Schedule implements Owner {
   }
 }
 
-function remember({ recent }: Memory, handler: string, scheduled: ScheduledDelivery): void {
+function remember({ recent, urgent }: Memory, handler: string, scheduled: ScheduledDelivery): void {
+  if (scheduled.isUrgent) urgent.set(handler, (urgent.get(handler) ?? new Set<number>()).add(scheduled.seq));
   recent.set(handler, (recent.get(handler) ?? new Map<number, ScheduledDelivery>()).set(scheduled.seq, scheduled));
 }

@@ -1,4 +1,5 @@
 import type { Delivery, EventState } from "../../model/delivery/stored-event.ts";
+import { hasSecretPayload } from "../../model/events/secret-fields.ts";
 
 /** Why a delivery is waiting. `fresh` and `replay` have had no attempt yet. These names are stored. */
 export const SCHEDULED_KINDS = ["manual", "fresh", "retry", "copy", "replay"] as const;
@@ -13,10 +14,13 @@ export interface ScheduledDelivery {
   orderingKey: string | null;
   /** The event's type if the delivery is open; `null` for a copy or a redelivery of a closed one. */
   openType: string | null;
+  /** Someone waits for it, as for a reset mail or a code, so it goes ahead of a backlog. Not kept in its row. */
+  isUrgent?: boolean;
 }
 
 /** Gives `undefined` if nothing is owed. */
-export function toScheduled({ seq, type, orderingKey }: EventState, delivery: Delivery): ScheduledDelivery | undefined {
+export function toScheduled(event: EventState, delivery: Delivery): ScheduledDelivery | undefined {
+  const { seq, type, orderingKey } = event;
   const open = delivery.status === "pending";
   const base = { seq, orderingKey, clockStart: null, openType: open ? type : null };
   const { manual, copyDueAt, clockStart, dueAt = 0 } = delivery;
@@ -24,6 +28,7 @@ export function toScheduled({ seq, type, orderingKey }: EventState, delivery: De
   // A copy has no place in a key's order, because ordered handlers get no copies.
   if (!open)
     return copyDueAt === undefined ? undefined : { ...base, kind: "copy", dueAt: copyDueAt, orderingKey: null };
-  if (clockStart !== undefined) return { ...base, kind: "retry", dueAt, clockStart };
-  return { ...base, kind: delivery.replayed ? "replay" : "fresh", dueAt };
+  const isUrgent = !delivery.replayed && hasSecretPayload(event);
+  if (clockStart !== undefined) return { ...base, kind: "retry", dueAt, clockStart, isUrgent };
+  return { ...base, kind: delivery.replayed ? "replay" : "fresh", dueAt, isUrgent };
 }

@@ -67,8 +67,8 @@ export interface HandlerState {
   misconfigured?: Record<string, number>;
 }
 
-/** A paced handler's requests are handed out this far ahead of their start. */
-export const PACING_LOOKAHEAD_MS = 1000;
+/** A paced handler's requests are handed out this far ahead of their start. A reset mail cannot pass those. */
+export const PACING_LOOKAHEAD_MS = 300;
 /** Requests can arrive closer together than they left; this keeps the rate under the cap where it is counted. */
 const PACING_MARGIN = 1.05;
 

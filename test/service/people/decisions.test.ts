@@ -134,7 +134,7 @@ describe("an earlier database that is down", () => {
     await app.list();
     await env.DB.exec("ALTER TABLE decisions RENAME TO decisions_away");
     try {
-      await record(app, 0, 1);
+      await record(app, 1, 1);
       await app.api("DELETE", "/users/u1");
       await trySignUp(app, "u3", "max@shop.example");
       await eventually(() => env.DB_SECOND.prepare("SELECT 1 FROM decisions WHERE subject_id = 'u3'").first());
