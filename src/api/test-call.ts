@@ -5,7 +5,7 @@ import { completeContext } from "../model/calls/call-schemas.ts";
 import { Consent } from "../model/calls/consent.ts";
 import { fixedType, ownType } from "../model/events/catalog.ts";
 import { newEventId } from "../model/events/event-id.ts";
-import { samplePayload } from "../model/events/samples.ts";
+import { sampleContext, samplePayload } from "../model/events/samples.ts";
 import { REDACTED } from "../model/events/secret-fields.ts";
 import { stringifyJson } from "../model/json/json.ts";
 import { MAX_ANSWER_BYTES } from "../model/limits.ts";
@@ -29,9 +29,9 @@ function verdictError(verdict: Verdict, consent: Consent): string | null {
 export async function testHandler(env: Env, app: string, id: string, wanted: string | undefined): Promise<TestView> {
   const plan = await callApp(env, app, "planTest", id, wanted);
   const { target, type, eventType = fixedType(type) ?? ownType(type) } = plan;
-  const { blocking, family } = eventType;
+  const { blocking } = eventType;
   const format = storedFormat(target);
-  const context = completeContext(family === "alerts" ? { app } : undefined, Date.now());
+  const context = completeContext(sampleContext(eventType, app), Date.now());
   const sent = { eventType, payload: samplePayload(eventType), context };
   const texts = { payload: stringifyJson(sent.payload), context: stringifyJson(context) };
   const credentials = await credentialsOf(env, app, target);

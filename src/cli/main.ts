@@ -4,22 +4,14 @@ import { constants } from "node:os";
 import { Command, InvalidArgumentError, Option } from "commander";
 import { REGIONS } from "../platform/location.ts";
 import { CommandError, describeFailure } from "./errors.ts";
+import { addCommand, allExamples, SERVICE_HELP } from "./help.ts";
+import { addOperatorCommands } from "./operate/commands.ts";
 import { OWN_MANIFEST } from "./package-info.ts";
 import { printable, printToStderr } from "./terminal.ts";
-
-const SERVICE_HELP = "The service's address and token come from AUTHHOOKS_URL and AUTHHOOKS_TOKEN.";
 
 function seconds(text: string): number {
   if (/^\d{1,8}(\.\d+)?$/.test(text)) return Number(text);
   throw new InvalidArgumentError("It must be a number of seconds.");
-}
-
-const allExamples: string[] = [];
-
-function addCommand(parent: Command, usage: string, summary: string, examples: string[], notes = ""): Command {
-  allExamples.push(examples[0] as string);
-  const help = `\n${notes && `${notes}\n\n`}Example:\n  ${examples.join("\n  ")}`;
-  return parent.command(usage).description(summary).addHelpText("after", help);
 }
 
 const program = new Command("authhooks")
@@ -76,7 +68,7 @@ addCommand(
   .addOption(
     new Option("--secret <secret>", "the handler's signing secret").env("WEBHOOK_SECRET").makeOptionMandatory(),
   )
-  .option("--payload <file>", "a JSON file with the payload, in place of the sample")
+  .option("--payload <file>", "a JSON file whose fields replace those of the sample payload")
   .option("--format <name>", "the handler's format", "authgear")
   .option("--config <file>", "an app's configuration, for its own event types and its timeouts")
   .action(async (type, options) => (await import("./trigger/trigger.ts")).trigger(type, options));
@@ -105,6 +97,8 @@ addCommand(
   .action(async (app, file, options) => (await import("./config/push.ts")).push(app, file, options));
 
 config.addHelpText("after", `\nExamples:\n  ${allExamples.slice(-2).join("\n  ")}`);
+
+addOperatorCommands(program);
 
 // A signal alone would skip the exit hooks, which stop wrangler and remove temporary secrets.
 for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {

@@ -1,6 +1,6 @@
 /** The admin API of a running service. */
 import type { ErrorBody } from "../model/errors.ts";
-import { isJsonObject, parsePlainJson, stringifyJson } from "../model/json/json.ts";
+import { isJsonObject, parseJson, stringifyJson } from "../model/json/json.ts";
 import { maskUrl } from "../model/values/url-secrets.ts";
 import { CommandError, describeFailure } from "./errors.ts";
 import { serviceAddress } from "./service-address.ts";
@@ -39,7 +39,7 @@ export function isRefusal(error: unknown, reason: string): boolean {
 
 function parseAnswer(text: string): unknown {
   try {
-    return parsePlainJson(text);
+    return parseJson(text);
   } catch {
     return undefined;
   }
@@ -68,6 +68,7 @@ export class ServiceApi {
       headers: { ...headers, authorization: `Bearer ${this.#token}`, "content-type": "application/json" },
       body: body && stringifyJson(body),
     });
+    if (status === 204) return undefined as Answer;
     const answer = parseAnswer(text);
     if (isJsonObject(answer) && status < 300) return answer as Answer;
     if (isJsonObject(answer) && isJsonObject(answer.error))

@@ -107,6 +107,15 @@ describe("config", () => {
     expect(received).toEqual([["?code=url-value", "header-value"]]);
   });
 
+  test("a push says plainly when it makes an app, and passes over $schema", async () => {
+    const file = { $schema: "./node_modules/authhooks/dist/config.schema.json", retention_days: 45 };
+    const run = async (...options) => (await succeeds(pushing("typo", file, ...options), { env })).stdout;
+    expect(await run("--dry-run")).toContain("There is no app named typo yet, so this push would create it.");
+    expect(await run()).toMatch(/this push creates it.*Created the app typo/s);
+    expect(await run()).not.toMatch(/creat/i);
+    expect(await api("GET", "typo")).toMatchObject({ retention_days: 45, version: 1 });
+  });
+
   test("what is pulled holds no credential, changes nothing when pushed back, and makes the same app elsewhere", async () => {
     const filter = { "payload.user.email": { $endsWith: "@shop.example" } };
     await succeeds(pushing("shop", { handlers: [{ ...CRM, filter }], retention_days: 90 }), withEnv(CREDENTIALS));

@@ -98,12 +98,24 @@ test("a payload file in UTF-16 with comments arrives with its numbers as written
   const { args, requests } = await handler(json({}));
   const text = '\ufeff// Kim\r\n{"user": {"id": 9007199254740993, "name": "Zoë // x", "due": 19.90,},}';
   await succeeds(["trigger", "user_sync", ...args, "--payload", fileWith(Buffer.from(text, "utf16le"))]);
-  expect(requests[0].body).toContain('{"user":{"id":9007199254740993,"name":"Zoë // x","due":19.90}}');
+  expect(requests[0].body).toMatch(/\{"user":\{"id":9007199254740993,.*"name":"Zoë \/\/ x",.*"due":19\.90\}\}/);
+});
+
+test("a payload file is merged over the sample: objects key by key, and other values whole", async () => {
+  const { args, requests } = await handler(allow());
+  const given = { user: { email: "kim@shop.example", name: null }, identities: [{ id: "own" }] };
+  await succeeds(["trigger", "before_user_create", ...args, "--payload", fileWith(JSON.stringify(given))]);
+  const { payload, context } = JSON.parse(requests[0].body);
+  expect(payload.user).toMatchObject({ id: "sample-user", is_verified: false, ...given.user });
+  expect([payload.identities, context.ip_address]).toEqual([given.identities, "203.0.113.7"]);
 });
 
 test("an app's own types and timeouts come from its configuration", async () => {
   const declared = { name: "invoice.sending", blocking: true, mutable: ["invoice.note"] };
-  const config = (more) => ["--config", fileWith(JSON.stringify({ event_types: [declared], ...more }))];
+  const config = (more) => [
+    "--config",
+    fileWith(JSON.stringify({ $schema: "x.json", event_types: [declared], ...more })),
+  ];
   const { args } = await handler(allow({ mutations: { invoice: { note: "Thanks" } } }));
   expect((await succeeds(["trigger", "invoice.sending", ...args, ...config()])).stdout).toContain(
     'mutations: {"invoice":{"note":"Thanks"}}',
@@ -127,7 +139,7 @@ test.each([
   ["user_sync", () => ["--format", "svix"], "--format must be one of authgear"],
   ["before_user_create", () => ["--format", "gel"], "the gel format has none"],
   ["user_sync", () => ["--payload", "missing.json"], "no such file"],
-  ["user_sync", () => ["--payload", fileWith('{"user": {}}')], "payload.user.id"],
+  ["user_sync", () => ["--payload", fileWith('{"user": {"id": null}}')], "payload.user.id"],
 ])("%s is not sent with bad input (%#)", async (type, more, message) => {
   const { args, requests } = await handler(json({}));
   expect(await fails(["trigger", type, ...args, ...more()])).toContain(message);

@@ -5,10 +5,10 @@ import { maskUrl } from "../../model/values/url-secrets.ts";
 import { validate } from "../../model/values/validation.ts";
 import { IS_CI } from "../ci.ts";
 import { inFile } from "../errors.ts";
-import { readJsonFile } from "../files.ts";
 import { isRefusal, Refusal, ServiceApi } from "../service-api.ts";
 import { oneLine, print, warn } from "../terminal.ts";
 import { findChanges } from "./changes.ts";
+import { readConfigFile } from "./config-file.ts";
 import { dryRun } from "./dry-run.ts";
 import { Expansion } from "./placeholders.ts";
 import { appPath, readApp } from "./read-app.ts";
@@ -46,6 +46,7 @@ async function readSecrets(
 
 function reportStored(app: string, current: AppDocument, stored: AppDocument & { warnings?: string[] }): void {
   const isSame = stored.version === current.version;
+  if (current.version === 0) print(`Created the app ${app}.`);
   print(
     isSame
       ? `Nothing changed: ${app} stays at version ${stored.version}.`
@@ -68,7 +69,7 @@ function queryOf({ force, grace }: PushOptions): string {
 
 export async function push(app: string, file: string, options: PushOptions): Promise<void> {
   const path = appPath(app);
-  const written = readJsonFile(file);
+  const written = readConfigFile(file);
   const api = new ServiceApi();
   const current = await readApp(api, app).catch((error: unknown) => {
     if (isRefusal(error, "AppNotFound")) return blankApp();
@@ -85,6 +86,10 @@ export async function push(app: string, file: string, options: PushOptions): Pro
     storedSecrets: await readSecrets(api, app, current, wanted),
     graceSeconds: options.grace,
   });
+  if (current.version === 0) {
+    const effect = options.dryRun ? "would create" : "creates";
+    print(`There is no app named ${app} yet, so this push ${effect} it. If you meant another app, check the name.`);
+  }
   const state = current.version > 0 ? `version ${current.version}` : "a new app";
   print(
     [`${app} at ${api.shownAddress}, ${state}:`, ...(lines.length > 0 ? lines : ["no differences"])]

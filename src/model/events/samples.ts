@@ -4,9 +4,28 @@ import type { EventType, Family, Field } from "./declaration.ts";
 import { valueAt, withPath } from "./paths.ts";
 
 const email = "sample@example.com";
-const user = { id: "sample-user", email, is_verified: false, is_disabled: false, verify_info: {}, metadata: {} };
-const identity = { id: "sample-identity", type: "password", claims: { email } };
+const created_at = "2026-01-31T12:00:00.000Z";
+const expires_at = "2026-02-07T12:00:00.000Z";
+const client = { ip_address: "203.0.113.7", user_agent: "Mozilla/5.0 (sample)", impersonated_by: null };
+const user = {
+  id: "sample-user",
+  email,
+  name: "Sam Sample",
+  image: null,
+  created_at,
+  is_verified: false,
+  is_disabled: false,
+  verify_info: { [email]: false },
+  metadata: {},
+};
 const claims = { iss: "https://auth.example.com", sub: user.id };
+const organization_id = "sample-organization";
+
+function emailIdentity(address: string): JsonObject {
+  return { id: "sample-identity", type: "email", login_id_key: "email", login_id: address, claims: { email: address } };
+}
+
+const identity = emailIdentity(email);
 
 /** By the field's name. A field that is not here gets a value made from its declaration. */
 const VALUES: JsonObject = {
@@ -14,8 +33,8 @@ const VALUES: JsonObject = {
   identity,
   identities: [identity],
   old_identity: identity,
-  new_identity: { ...identity, claims: { email: "new@example.com" } },
-  session: { id: "sample-session" },
+  new_identity: emailIdentity("new@example.com"),
+  session: { id: "sample-session", created_at, expires_at, ...client },
   claims,
   identity_id: identity.id,
   email_factor_id: "sample-email-factor",
@@ -30,10 +49,35 @@ const VALUES: JsonObject = {
   login_id: email,
   method: "password",
   factor: { type: "totp" },
-  organization: { id: "sample-organization", name: "Sample", slug: "sample" },
-  member: { id: "sample-member", role: "member" },
-  invitation: { id: "sample-invitation", email, role: "member", status: "pending" },
+  organization: { id: organization_id, name: "Sample", slug: "sample", logo: null, metadata: {}, created_at },
+  member: { id: "sample-member", organization_id, user_id: user.id, role: "member", created_at },
+  invitation: {
+    id: "sample-invitation",
+    organization_id,
+    email,
+    role: "member",
+    status: "pending",
+    inviter_id: user.id,
+    team_id: null,
+    expires_at,
+  },
   api_key: { id: "sample-api-key", name: "Sample" },
+};
+
+const mail = { email, callback_url: "https://example.com/" };
+
+/** What the better-auth plugin sends beside the fields that the service checks. By type, without before_ or after_. */
+const UNCHECKED_FIELDS: Record<string, JsonObject> = {
+  user_update: { metadata: { plan: "sample" }, profile: { name: "Sam Example" } },
+  session_create: { method: "password" },
+  session_delete: { cause: "logout" },
+  organization_update: { previous: { name: "Earlier name" } },
+  member_update: { previous: { role: "admin" } },
+  member_delete: { cause: "removed" },
+  invitation_update: { previous: { status: "pending" } },
+  EmailVerificationRequested: mail,
+  PasswordResetRequested: mail,
+  MagicLinkRequested: { email },
 };
 
 const authgearUser = {
@@ -47,7 +91,7 @@ const authgearUser = {
   roles: [],
   groups: [],
 };
-const loginId = { ...identity, type: "login_id", user_id: user.id };
+const loginId = { id: identity.id, type: "login_id", claims: { email }, user_id: user.id };
 
 const FAMILY_VALUES: Partial<Record<Family, JsonObject>> = {
   authgear: {
@@ -55,6 +99,8 @@ const FAMILY_VALUES: Partial<Record<Family, JsonObject>> = {
     anonymous_user: { ...authgearUser, is_anonymous: true },
     identity: loginId,
     identities: [loginId],
+    old_identity: loginId,
+    new_identity: { ...loginId, claims: { email: "new@example.com" } },
     session: { id: "sample-session", type: "idp", amr: ["pwd"] },
     jwt: { payload: claims },
     id_token: { payload: claims },
@@ -78,7 +124,7 @@ const FAMILY_VALUES: Partial<Record<Family, JsonObject>> = {
   },
 };
 
-function builtInSample({ payload = {}, family, changesBesideUser }: EventType): JsonObject {
+function builtInSample({ name: type, payload = {}, family }: EventType): JsonObject {
   const values = { ...VALUES, ...FAMILY_VALUES[family] };
   const made = (name: string, field: Field): unknown => (Array.isArray(field) ? field[0] : `sample-${name}`);
   const members = Object.entries(payload).map(([key, field]) => {
@@ -86,7 +132,7 @@ function builtInSample({ payload = {}, family, changesBesideUser }: EventType): 
     return [name, name in values ? values[name] : made(name, field)];
   });
   const sample = Object.fromEntries(members.filter(([, value]) => value !== null));
-  return changesBesideUser ? { ...sample, metadata: { plan: "sample" } } : sample;
+  return { ...sample, ...UNCHECKED_FIELDS[type.replace(/^(?:before|after)_/, "")] };
 }
 
 /** What a test call sends. An app's own type gets a user, and a value at each path that it declares. */
@@ -99,4 +145,10 @@ export function samplePayload(given: EventType | string): JsonObject {
     if (valueAt(sample, keys) === undefined) sample = withPath(sample, keys, nested);
   }
   return structuredClone(sample);
+}
+
+/** The context of a test call, before its defaults are filled in. An alert comes from the service, not from a request. */
+export function sampleContext({ family }: EventType, app: string): JsonObject {
+  if (family === "alerts") return { app };
+  return { request_id: "sample-request", ...client, geo_location_code: "NZ", req: { path: "/sample" } };
 }
