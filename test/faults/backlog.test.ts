@@ -72,7 +72,7 @@ test("a backlog that waits does not multiply messages", () =>
     sim.carry = () => [];
     await sim.publishMany(1000);
     await sim.runFor(10 * MINUTE_MS);
-    expect(sim.tickets.length).toBeLessThan(50);
+    expect(sim.messages.length).toBeLessThan(50);
   }));
 
 test("doubled messages do not breed", async () => {
@@ -82,7 +82,7 @@ test("doubled messages do not breed", async () => {
       sim.answer = () => ({ ms: 700 });
       await sim.publishMany(600);
       await sim.runFor(40);
-      return sim.tickets.length;
+      return sim.messages.length;
     });
   expect(await ticketsWith([5, 5])).toBe(await ticketsWith([5]));
 });

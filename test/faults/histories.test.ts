@@ -100,7 +100,7 @@ const history = (steps, mostEvents, mostSteps, ttl = secret_ttl_seconds) =>
     b: anyOf(limits),
     settings: fc.record({ retry, secret_ttl_seconds: ttl }),
     answers: fc.record({ a: answers, b: answers }),
-    tickets: some(fc.constantFrom([5], [5], [5], [], [5, 9], [4000]), 8),
+    messages: some(fc.constantFrom([5], [5], [5], [], [5, 9], [4000]), 8),
     first: some(event, mostEvents),
     steps: some(weighted(...steps), mostSteps),
     seed: fc.nat(),
@@ -111,7 +111,7 @@ function inTurn(list) {
   return () => list[index++ % list.length];
 }
 
-async function play({ a, b, settings, answers, tickets, first, steps, seed }) {
+async function play({ a, b, settings, answers, messages, first, steps, seed }) {
   const story = async (simulation) => {
     const referee = new Referee(simulation);
     const content = new ContentReferee(simulation, referee);
@@ -119,7 +119,7 @@ async function play({ a, b, settings, answers, tickets, first, steps, seed }) {
     await act.readConfig();
     const next = { a: inTurn(answers.a), b: inTurn(answers.b) };
     simulation.answer = ({ handler }) => next[handler]();
-    simulation.carry = inTurn(tickets);
+    simulation.carry = inTurn(messages);
     // Couriers go on while the alarm waits for D1. The alarm would catch what a referee throws, so it is kept.
     const verdicts = [];
     intercept("d1", async (_, proceed) => {
@@ -141,11 +141,6 @@ async function play({ a, b, settings, answers, tickets, first, steps, seed }) {
     for (const id of ["a", "b"]) await act.take({ name: "patch", id, settings: { enabled: true } });
     await act.take({ name: "reencrypt" });
     await simulation.runToRest();
-    // A stalled replay: one that had failed on D1 before a restart may wait for the cron.
-    if ((await simulation.ask("listReplays")).some(({ status }) => status === "running")) {
-      await act.take({ name: "cron" });
-      await simulation.runToRest();
-    }
     if (verdicts.length > 0) throw verdicts[0];
     await content.finish();
     await referee.finish();

@@ -16,13 +16,14 @@ const handlers = [
   handler("audit", { events }),
 ];
 
+/** Keys are the same in every run, because about one key in 400 also updates the total of stored bytes. */
 async function logIn(sim, id) {
   const email = `${id}@shop.example`;
   const identity = { id: `${id}-key`, type: "password", claims: { email } };
   const payload = { reason: "login", user: user(id, { email }), identity, session: { id: crypto.randomUUID() } };
   const context = { request_id: crypto.randomUUID(), user_id: id };
   const asked = await sim.api("POST", "/before", { type: "before_session_create", payload, context });
-  const call = { events: [{ type: "after_session_create", payload }], context, idempotency_key: crypto.randomUUID() };
+  const call = { events: [{ type: "after_session_create", payload }], context, idempotency_key: `login-${sim.now}` };
   const stored = await sim.api("POST", "/events", call);
   expect([asked.status, stored.status]).toEqual([200, 202]);
   await sim.runToRest();
@@ -55,7 +56,7 @@ function costOfLogin({ userId, cold }) {
     });
     Object.assign(sim.usage, { calls: 0, alarms: 0, alarmsSet: 0 });
     Object.assign(sim.couriers.usage, { starts: 0, alarms: 0 });
-    sim.tickets.length = 0;
+    sim.messages.length = 0;
     sim.requests.length = 0;
     await logIn(sim, userId);
 
@@ -66,7 +67,7 @@ function costOfLogin({ userId, cold }) {
       alarmsSet: sim.usage.alarmsSet + sim.couriers.usage.alarms,
       alarmsRung: sim.usage.alarms,
       objectCalls: sim.usage.calls + sim.couriers.usage.starts,
-      queueMessages: sim.tickets.length,
+      queueMessages: sim.messages.length,
     };
   });
 }

@@ -58,7 +58,7 @@ describe("over a network", () => {
       const starts = sim.requests.map(({ startedAt }) => startedAt).sort((a, b) => a - b);
       expect((1000 * 299) / (starts.at(-1) - starts[0])).toBeGreaterThan(9);
       expect(Math.min(...starts.slice(10).map((at, index) => at - starts[index]))).toBeGreaterThan(1000);
-      expect(sim.tickets.length, "its couriers come back by themselves").toBeLessThan(30);
+      expect(sim.messages.length, "its couriers come back by themselves").toBeLessThan(30);
     }),
   );
 
@@ -91,7 +91,7 @@ test("couriers are sent for as the backlog needs them, in one message for all ha
     await sim.runFor(100);
     await sim.publishMany(11);
     await sim.runToRest();
-    expect(sim.tickets.map(({ couriers }) => couriers.map((courier) => courier.join(" ")).sort())).toEqual([
+    expect(sim.messages.map(({ couriers }) => couriers.map((courier) => courier.join(" ")).sort())).toEqual([
       ["a@1 0", "b@1 0"],
       ["a@1 0", "a@1 1", "a@1 2", "b@1 0", "b@1 1"],
     ]);
@@ -324,10 +324,10 @@ describe("waiting costs under 500 operations a day", () => {
         return proceed();
       }),
     ];
-    const before = { ...sim.usage, tickets: sim.tickets.length };
+    const before = { ...sim.usage, messages: sim.messages.length };
     await sim.runFor(24 * HOUR_MS);
     for (const stop of stops) stop();
-    operations += 4 * (sim.tickets.length - before.tickets);
+    operations += 4 * (sim.messages.length - before.messages);
     operations += 2 * (sim.usage.alarms - before.alarms) + sim.usage.calls - before.calls;
     return cursors.reduce((total, { rowsWritten }) => total + rowsWritten, operations);
   }

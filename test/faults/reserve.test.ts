@@ -99,6 +99,13 @@ describe("a courier", () => {
     expect(await hook.count()).toBe(30);
   });
 
+  test("hands it back while all six of its requests hang, so that another courier sends it", async () => {
+    const { app, hook } = await setUp(12, 60, ...times(24, {}), ...times(11, { hang: true }), {});
+    await eventually(async () => (await app.list("status=delivered&limit=100")).length === 49);
+    expect(await hook.count()).toBe(60);
+    await hook.release();
+  });
+
   test("starts none of it more than a second after a pause", async () => {
     const { app, hook } = await setUp(6, 30, ...times(6, {}), ...times(5, { hang: true }), { delayMs: 300 });
     await hook.received(12);

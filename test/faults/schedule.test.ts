@@ -5,7 +5,7 @@ import { handler, simulate } from "../support/simulation.ts";
 
 const HOUR_MS = 3_600_000;
 const DAYS_3_MS = 72 * HOUR_MS;
-/** A ticket takes 5 ms to arrive, and a request 10 ms. */
+/** A message takes 5 ms to arrive, and a request 10 ms. */
 const TICKET_MS = 5;
 
 const one = (fields, retry) => ({ handlers: [handler("crm", fields)], retry });

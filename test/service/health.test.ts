@@ -2,10 +2,13 @@ import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { runCron } from "../support/archive.ts";
 import { logged, logText } from "../support/logs.ts";
+import { advance } from "../support/platform/clock.ts";
 import { intercept } from "../support/platform/intercept.ts";
 import { currentInvocation } from "../support/platform/limits.ts";
+import { receiver } from "../support/receiver.ts";
 import { api, createApp } from "../support/service.ts";
 import { setEnv } from "../support/variables.ts";
+import { eventually } from "../support/wait.ts";
 import worker from "../support/worker.ts";
 
 async function healthWith(changes) {
@@ -93,4 +96,23 @@ test("a wrong ENCRYPTION_KEY is named, without an app's id or an error line", as
   setEnv({ ENCRYPTION_KEY });
   await createApp({ handlers });
   expect((await healthWith({})).body.warnings).toEqual([expect.stringContaining("For some apps")]);
+});
+
+test("health keeps the cause when D1 fails", async () => {
+  intercept("d1", () => Promise.reject(new Error("D1_ERROR: injected: the daily limit is used up")));
+  const { status, body } = await api("GET", "/health");
+  expect([status, body.error.message]).toEqual([503, expect.stringContaining("the daily limit is used up")]);
+});
+
+test("health warns while the queue refuses messages, and stops a few minutes after", async () => {
+  const app = await createApp({ handlers: [{ id: "crm", url: (await receiver()).url, events: ["after_*"] }] });
+  const restore = intercept("send", () => Promise.reject(new Error("injected: over the daily quota")));
+  const { id } = await app.publish();
+  const warnsOfQueue = async () =>
+    (await api("GET", "/health")).body.warnings.some((text) => text.includes("over the daily quota"));
+  await eventually(warnsOfQueue);
+  restore();
+  await advance(4 * 60_000, app);
+  await app.settled(id);
+  expect(await warnsOfQueue()).toBe(false);
 });

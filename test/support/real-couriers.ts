@@ -50,8 +50,8 @@ export class RealCouriers {
     return this.#simulation.at(this.#simulation.now + ms, () => void (courier?.dead || fire()));
   }
 
-  consume(ticket) {
-    const batch = { queue: "authhooks-deliveries", messages: [{ id: crypto.randomUUID(), body: ticket }] };
+  consume(message) {
+    const batch = { queue: "authhooks-deliveries", messages: [{ id: crypto.randomUUID(), body: message }] };
     this.#watch(invoke("queue", () => service.queue(batch, this.#env, { waitUntil() {} })));
   }
 

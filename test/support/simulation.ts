@@ -25,13 +25,13 @@ class Simulation {
   id = `app-${crypto.randomUUID()}`;
   now = Date.UTC(2030, 0, 1);
   alarmAt = null;
-  /** Every ticket sent, and every request made: `{handler, seq, startedAt, endedAt, answer}`. */
-  tickets = [];
+  /** Every message sent, and every request made: `{handler, seq, startedAt, endedAt, answer}`. */
+  messages = [];
   requests = [];
   usage = { calls: 0, alarms: 0, alarmsSet: 0 };
   /** What a request meets: `{status, ms, retryAfterMs}`, `{hang}`, `{dies}` after the POST, or `{unsent}`. */
   answer = () => ({});
-  /** The delays after which a ticket arrives: none loses it, two double it. */
+  /** The delays after which a message arrives: none loses it, two double it. */
   carry = () => [5];
   /** How long a message takes from a courier to the object, or back. */
   hopMs = () => 0;
@@ -133,13 +133,13 @@ class Simulation {
     this.#agenda = this.#agenda.filter((other) => other !== entry);
   }
 
-  send(tickets) {
-    for (const ticket of tickets) {
-      this.tickets.push(ticket);
-      for (const delayMs of this.carry(ticket)) {
-        if (this.couriers) this.at(this.now + delayMs, () => this.couriers.consume(ticket));
+  send(messages) {
+    for (const message of messages) {
+      this.messages.push(message);
+      for (const delayMs of this.carry(message)) {
+        if (this.couriers) this.at(this.now + delayMs, () => this.couriers.consume(message));
         else
-          for (const [key, number] of ticket.couriers)
+          for (const [key, number] of message.couriers)
             this.at(this.now + delayMs, () => this.#startCourier(key, number));
       }
     }

@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { callApp } from "../../app-client.ts";
 import { checkFilter, type EventFilter, filterSchema } from "../../model/admin/list-filter.ts";
-import { replayPreviewView, replayView } from "../../model/admin/replay-views.ts";
+import { type ReplayView, replayPreviewView, replayView } from "../../model/admin/replay-views.ts";
 import { idSchema } from "../../model/values/validation.ts";
 import type { Env } from "../../platform/env.ts";
 import { requireFilterSupport } from "../filter-support.ts";
@@ -26,6 +26,11 @@ async function toArguments(
   return [filter, handler ?? undefined, { skipCancelled: !include_cancelled, skipSecrets: !include_secrets }];
 }
 
+/** For some minutes after a deploy, an object on an earlier release answers without `waiting_on`. */
+function withDefaults(replay: ReplayView): ReplayView {
+  return { ...replay, waiting_on: replay.waiting_on ?? null };
+}
+
 export function addReplayRoutes(api: Api): void {
   addRoute(api, {
     operationId: "startReplay",
@@ -40,7 +45,7 @@ export function addReplayRoutes(api: Api): void {
     async handle({ env, params: { app }, body }) {
       // An object on version 1 would ignore the two choices and send everything. It fails this call instead.
       const operation = body.include_cancelled && body.include_secrets ? "startReplay" : "startNarrowReplay";
-      return callApp(env, app, operation, ...(await toArguments(env, app, body)));
+      return withDefaults(await callApp(env, app, operation, ...(await toArguments(env, app, body))));
     },
   });
 
@@ -65,7 +70,7 @@ export function addReplayRoutes(api: Api): void {
     access: "read",
     params: appParams,
     answer: z.object({ replays: z.array(replayView) }),
-    handle: async ({ env, params }) => ({ replays: await callApp(env, params.app, "listReplays") }),
+    handle: async ({ env, params }) => ({ replays: (await callApp(env, params.app, "listReplays")).map(withDefaults) }),
   });
 
   addRoute(api, {
@@ -75,7 +80,7 @@ export function addReplayRoutes(api: Api): void {
     summary: "Read a replay's progress",
     access: "read",
     answer: replayView,
-    handle: ({ env, params }) => callApp(env, params.app, "readReplay", params.id),
+    handle: ({ env, params }) => callApp(env, params.app, "readReplay", params.id).then(withDefaults),
   });
 
   addRoute(api, {

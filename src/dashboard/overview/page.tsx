@@ -14,6 +14,7 @@ import { PeriodSwitch } from "../ui/figures.tsx";
 import { sumOf } from "../ui/format.ts";
 import { render } from "../ui/layout.tsx";
 import { Time } from "../ui/values.tsx";
+import { BackgroundWork } from "./background.tsx";
 import { Copies } from "./copies.tsx";
 import { HandlerTable } from "./handler-table.tsx";
 
@@ -70,6 +71,7 @@ async function show(c: PageContext): Promise<Response> {
         {appWarnings(stats).map((warning) => (
           <Alert tone="warn">{warning}</Alert>
         ))}
+        <BackgroundWork stats={stats} />
         <FailedEvents c={c} config={config} failed={failed} recent={gaveUp > 0} />
         <Copies c={c} config={config} stats={stats} />
         {handlers.length === 0 ? (

@@ -30,6 +30,7 @@ function ReplayRow({ c, replay }: { c: PageContext; replay: ReplayView }): Html 
       </td>
       <td>
         <Status of={status} />
+        {replay.waiting_on && <small>Waiting: {replay.waiting_on}</small>}
       </td>
       <td>
         <progress value={progress} aria-label="Progress" />
