@@ -1,8 +1,8 @@
 // Installs the dependencies if they are missing or out of date. Plain JavaScript: it runs on the host's own Node,
 // before the Node 24 that every other script uses is there.
-import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { npmInstall } from "./npm-install.mjs";
 
 const STAMP = "node_modules/.installed-lockfile";
 const wanted = createHash("sha256").update(readFileSync("package-lock.json")).digest("hex");
@@ -10,8 +10,6 @@ const wanted = createHash("sha256").update(readFileSync("package-lock.json")).di
 if (!existsSync(STAMP) || readFileSync(STAMP, "utf8") !== wanted) {
   console.error("Installing dependencies…");
   // `install`, not `ci`, which would delete the Node that may be running this script.
-  const command = "npm install --no-save --include=dev --no-audit --no-fund --loglevel=error";
-  const { status } = spawnSync(command, { shell: true, stdio: ["ignore", process.stderr, process.stderr] });
-  if (status !== 0) process.exit(status ?? 1);
+  npmInstall("--workspaces --include-workspace-root");
   writeFileSync(STAMP, wanted);
 }

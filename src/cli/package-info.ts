@@ -23,5 +23,10 @@ export function readManifest(folder: string): Manifest | undefined {
   }
 }
 
-/** `devDependencies` has the versions of wrangler and Node that the service is tested with. */
 export const OWN_MANIFEST = readManifest(PACKAGE_ROOT) as Required<Manifest>;
+
+/** The versions that the service is tested with, and that a new project therefore gets. */
+export const TESTED = readManifest(resolve(PACKAGE_ROOT, "tools"))?.devDependencies as Record<
+  "node" | "wrangler" | "better-auth",
+  string
+>;

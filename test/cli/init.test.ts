@@ -24,7 +24,7 @@ test("it writes four files into a new folder, with the tested wrangler and a Nod
   expect(Object.keys(files).sort()).toEqual([".gitignore", "package.json", "src/index.ts", "wrangler.toml"]);
   expect(files["src/index.ts"]).toBe('export { AppObject, default, Webhooks } from "authhooks";\n');
   expect(files[".gitignore"].split("\n")).toEqual(expect.arrayContaining([".dev.vars*", ".secrets.*.json"]));
-  const { node, wrangler } = manifestIn(".").devDependencies;
+  const { node, wrangler } = manifestIn("tools").devDependencies;
   expect(JSON.parse(files["package.json"])).toMatchObject({
     dependencies: { authhooks: `file:${join(scratch, "authhooks.tgz")}` },
     devDependencies: { node, wrangler },

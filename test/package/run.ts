@@ -8,7 +8,7 @@ import { followGettingStarted } from "../system/docs/support/terminals.ts";
 import { createHostingProject, startHostedService } from "./hosting.ts";
 import { hostEnv, root, run, runTool, scratch, step } from "./shell.ts";
 
-const { devDependencies } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
+const { devDependencies } = JSON.parse(readFileSync(join(root, "tools/package.json"), "utf8"));
 
 async function pack() {
   await run(root, ["npm", "pack", "--pack-destination", scratch]);
@@ -46,7 +46,7 @@ async function install(project, spec, peers) {
   const shipped = readdirSync(join(project, "node_modules/authhooks")).filter(
     (name) => !/^(README\.md|node_modules)$/.test(name),
   );
-  assert.deepEqual(shipped.sort(), ["LICENSE", "dist", "migrations", "package.json", "wrangler.toml"]);
+  assert.deepEqual(shipped.sort(), ["LICENSE", "dist", "migrations", "package.json", "tools", "wrangler.toml"]);
   for (const name of ["better-auth", "wrangler", "typescript"]) {
     assert.equal(existsSync(join(project, "node_modules", name)), peers.includes(name), `${name} in node_modules`);
   }

@@ -12,7 +12,16 @@ const folder = mkdtempSync(join(tmpdir(), "authhooks-start-"));
 const runs = [];
 
 const isLocalState = (path) => /\.wrangler$|\.dev\.vars$/.test(path);
-for (const path of ["src", "examples", "scripts", "migrations", "wrangler.toml", "tsconfig.json", "package.json"]) {
+for (const path of [
+  "src",
+  "examples",
+  "scripts",
+  "migrations",
+  "tools",
+  "wrangler.toml",
+  "tsconfig.json",
+  "package.json",
+]) {
   cpSync(path, join(folder, path), { recursive: true, filter: (source) => !isLocalState(source) });
 }
 symlinkSync(resolve("node_modules"), join(folder, "node_modules"));

@@ -2,14 +2,14 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { REGIONS, type Region } from "../../platform/location.ts";
-import { OWN_MANIFEST, PACKAGE_ROOT } from "../package-info.ts";
+import { OWN_MANIFEST, PACKAGE_ROOT, TESTED } from "../package-info.ts";
 
 export const MAIN = 'export { AppObject, default, Webhooks } from "authhooks";\n';
 
 export const IGNORED = ["node_modules/", ".wrangler/", ".dev.vars*", ".env*", ".secrets.*.json"];
 
 export function manifestSections(origin: string): Record<string, Record<string, string | boolean | undefined>> {
-  const { node, wrangler } = OWN_MANIFEST.devDependencies;
+  const { node, wrangler } = TESTED;
   return {
     scripts: { start: "authhooks dev", deploy: "authhooks deploy", reencrypt: "authhooks reencrypt" },
     dependencies: { authhooks: origin },

@@ -6,10 +6,9 @@ import { createRequire } from "node:module";
 import { dirname, join, resolve } from "node:path";
 import { stripVTControlCharacters } from "node:util";
 import { CommandError } from "../errors.ts";
-import { OWN_MANIFEST, readManifest } from "../package-info.ts";
+import { readManifest, TESTED } from "../package-info.ts";
 import type { Environment } from "./wrangler-config.ts";
 
-const TESTED = OWN_MANIFEST.devDependencies as { node: string; wrangler: string };
 const INSTALL_TESTED = `npm install --save-dev wrangler@${TESTED.wrangler} node@${TESTED.node}`;
 
 export interface Outcome {

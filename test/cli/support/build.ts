@@ -7,12 +7,12 @@ import { join, resolve } from "node:path";
 export default function build({ provide }) {
   const scratch = realpathSync(mkdtempSync(join(tmpdir(), "authhooks-cli-")));
   const installed = join(scratch, "host/node_modules/authhooks");
-  for (const name of ["package.json", "wrangler.toml", "migrations"]) {
+  for (const name of ["package.json", "tools/package.json", "wrangler.toml", "migrations"]) {
     cpSync(name, join(installed, name), { recursive: true });
   }
-  execFileSync(resolve("node_modules/.bin/tsc"), ["-p", "tsconfig.build.json", "--outDir", join(installed, "dist")]);
-  writeFileSync(join(scratch, "host/package.json"), '{"dependencies": {"authhooks": "file:../authhooks.tgz"}}');
   symlinkSync(resolve("node_modules"), join(scratch, "node_modules"));
+  execFileSync(process.execPath, ["scripts/build.mjs", installed]);
+  writeFileSync(join(scratch, "host/package.json"), '{"dependencies": {"authhooks": "file:../authhooks.tgz"}}');
   provide("scratch", scratch);
   return () => rmSync(scratch, { recursive: true, force: true });
 }

@@ -1,0 +1,13 @@
+// Npm runs this after `npm install`, before `npm pack`, and in its own clone when it installs from a git URL.
+import { existsSync } from "node:fs";
+import { IS_NESTED, npmInstall } from "./npm-install.mjs";
+
+const isCloneInNpmCache = /[\\/]_cacache[\\/]/.test(process.cwd());
+const onlyBuilds = isCloneInNpmCache || ["pack", "publish"].includes(process.env.npm_command);
+
+if (onlyBuilds) {
+  if (!existsSync("node_modules/typescript")) npmInstall("--ignore-scripts");
+} else if (!IS_NESTED) {
+  await import("./install.mjs");
+}
+await import("./build.mjs");
