@@ -17,6 +17,6 @@ export function configFileSchema(): JsonObject {
     // VS Code's own keywords, for what the command line accepts beyond JSON.
     allowComments: true,
     allowTrailingCommas: true,
-    ...z.toJSONSchema(fileSchema, { io: "input", target: "draft-7" }),
+    ...z.toJSONSchema(fileSchema, { io: "input", target: "draft-7", unrepresentable: "any" }),
   };
 }
