@@ -7,7 +7,7 @@ process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 process.env.WRANGLER_SEND_METRICS = "false";
 
 const LIBRARIES = [
-  ...["zod", "@hono/zod-openapi", "p-limit", "fastest-levenshtein"],
+  ...["zod", "@hono/zod-openapi", "p-limit", "fastest-levenshtein", "liquidjs"],
   ...["", "/d1", "/sqlite-core"].map((path) => `drizzle-orm${path}`),
   ...["", "/cookie", "/html", "/jsx", "/jsx/jsx-runtime", "/jsx/jsx-dev-runtime", "/secure-headers"].map(
     (path) => `hono${path}`,

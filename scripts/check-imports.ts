@@ -15,6 +15,7 @@ const LAYERS = [
   ["app"],
   ["protocol"],
   ["config"],
+  ["messages"],
   ["store"],
   ["platform"],
   ["sdk"],

@@ -135,7 +135,14 @@ export class Courier {
     const roomFor = (deliveries: number): number => Math.max(0, Math.min(deliveries - this.#inHand.size, run.requests));
     const idleRequests = roomFor(REQUESTS_PER_INVOCATION);
     const reserve = this.#lastWasQuickSuccess ? roomFor(2 * REQUESTS_PER_INVOCATION) - idleRequests : 0;
-    const request = { ...who, reports, idleRequests, reserve, bindingCalls: run.bindingCalls };
+    const request = {
+      ...who,
+      reports,
+      idleRequests,
+      reserve,
+      bindingCalls: run.bindingCalls,
+      knowsTemplates: true as const,
+    };
     try {
       const claim = await repeatable(() => callApp(this.#env, app, "checkIn", request));
       this.#reports.splice(0, reports.length);

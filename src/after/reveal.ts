@@ -5,13 +5,15 @@ import type { Env } from "../platform/env.ts";
 import { openVault } from "../platform/vault.ts";
 import type { Format, WireEvent } from "../wire/format.ts";
 
+export interface RevealedEvent extends WireEvent {
+  /** Whether a secret is in it now. */
+  secret: boolean;
+  /** The members of the payload that were sealed. */
+  secretFields?: JsonObject;
+}
+
 /** Puts back the secret fields that this format's handlers get, and removes the placeholder of the others. */
-export async function reveal(
-  env: Env,
-  app: string,
-  event: EventContent,
-  format: Format,
-): Promise<WireEvent & { secret: boolean }> {
+export async function reveal(env: Env, app: string, event: EventContent, format: Format): Promise<RevealedEvent> {
   const wiped = (event.flags & FLAGS.secretsWiped) !== 0;
   if (event.sealed === null && !wiped) return { ...event, secret: false };
   const sealed = wiped ? null : event.sealed;
@@ -24,6 +26,7 @@ export async function reveal(
   return {
     ...event,
     secret,
+    secretFields: secrets?.fields,
     payload: stringifyJson(joinSecrets(parseJson(event.payload) as JsonObject, secrets?.fields ?? {})),
     context: stringifyJson(withRequestBody(parseJson(event.context) as JsonObject, requestBody)),
   };

@@ -1,13 +1,15 @@
-import type { EventContent } from "../model/delivery/stored-event.ts";
+import { compose, Unsendable } from "../messages/compose.ts";
+import { BUILT_INS } from "../model/events/catalog.ts";
 import type { Env } from "../platform/env.ts";
 import { describeError, log } from "../platform/log.ts";
 import { credentialsOf, destinationOf, type Target } from "../platform/targets.ts";
-import type { SendResult } from "../protocol/courier.ts";
-import type { Format } from "../wire/format.ts";
+import type { ClaimedEvent, SendResult } from "../protocol/courier.ts";
+import type { Format, WireEvent } from "../wire/format.ts";
 import { storedFormat } from "../wire/formats/index.ts";
 import { afterLimits, attemptError } from "../wire/outcome.ts";
 import { post } from "../wire/post.ts";
-import { type Credentials, signRequest } from "../wire/request.ts";
+import { echoesOfFields, withProviderWords } from "../wire/provider-words.ts";
+import { type Content, type Credentials, signRequest } from "../wire/request.ts";
 import { responseText } from "../wire/response-text.ts";
 import { reveal } from "./reveal.ts";
 
@@ -19,8 +21,25 @@ async function prepareHandler(
   return { format: storedFormat(target), credentials: await credentialsOf(env, app, target) };
 }
 
+/** The mail or notice, for a handler that sends those. */
+async function prepareMessage(
+  app: string,
+  { id, message }: Target,
+  format: Format,
+  event: WireEvent,
+  mailId: string | undefined,
+): Promise<Content | Unsendable | undefined> {
+  if (!format.mail && !format.chat) return undefined;
+  if (!message && format.chat && BUILT_INS.get(event.type)?.family === "alerts") return undefined;
+  if (!message) throw new Error("The app's object runs an earlier release, which knows no templates");
+  return compose({ app, format, message, event }, `${id} ${mailId}`).catch((error: unknown) => {
+    if (error instanceof Unsendable) return error;
+    throw error;
+  });
+}
+
 /** One attempt: prepare, call, outcome. A failure to prepare is our fault, and no attempt. */
-export async function send(env: Env, app: string, target: Target, content: EventContent): Promise<SendResult> {
+export async function send(env: Env, app: string, target: Target, content: ClaimedEvent): Promise<SendResult> {
   const fault = (error: unknown): undefined => {
     log("delivery_fault", { app, handler: target.id, event_id: content.id, cause: describeError(error) });
   };
@@ -29,15 +48,21 @@ export async function send(env: Env, app: string, target: Target, content: Event
   const { format, credentials } = handler;
   const event = await reveal(env, app, content, format).catch(fault);
   if (!event) return { kind: "fault", of: "event" };
+  const message = await prepareMessage(app, target, format, event, content.mailId);
+  if (message instanceof Unsendable) return { kind: "unsendable", cause: message.message };
 
-  const request = await signRequest(format, event, credentials);
+  const request = await signRequest(format, event, credentials, message);
   const exchange = await post(destinationOf(env, target, event.context, credentials), request, afterLimits(target));
+  const error = attemptError(exchange, credentials.secretTexts, event.secret);
+  const quotesProvider = error !== null && target.message !== undefined;
   return {
     kind: "attempt",
     startedAt: exchange.startedAt,
     durationMs: Math.max(0, exchange.durationMs),
     statusCode: exchange.status,
-    error: attemptError(exchange, credentials.secretTexts, event.secret),
+    error: quotesProvider
+      ? withProviderWords(error, exchange, [...credentials.secretTexts, ...echoesOfFields(event.secretFields)])
+      : error,
     responseBody: event.secret ? null : responseText(exchange, credentials.secretTexts),
     timedOut: exchange.status === null && exchange.problem?.kind === "timeout",
     retryAfterMs: exchange.retryAfterMs,

@@ -1,5 +1,7 @@
 /** For some minutes after a deploy an app's object may still run an earlier release, and store what it does not understand. */
+
 import { callApp } from "../app-client.ts";
+import { needsTemplates } from "../config/app-config.ts";
 import type { AppInput, HandlerPatch } from "../config/schema.ts";
 import { ServiceError } from "../model/errors.ts";
 import { isMaskedUrl } from "../model/values/url-secrets.ts";
@@ -35,6 +37,6 @@ export async function requireThisRelease(
   write: Write,
   query: { grace_seconds?: number },
 ): Promise<void> {
-  if (query.grace_seconds !== undefined) await requireRelease3(env, app);
+  if (query.grace_seconds !== undefined || write.handlers.some(needsTemplates)) await requireRelease3(env, app);
   else if (needsRelease2(write)) await requireOperation(env, app, "knowsRelease2Config");
 }

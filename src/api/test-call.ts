@@ -1,8 +1,10 @@
 import { callApp } from "../app-client.ts";
 import { judge } from "../before/ask.ts";
+import { compose, type Draft, Unsendable } from "../messages/compose.ts";
 import type { TestView } from "../model/admin/views.ts";
 import { completeContext } from "../model/calls/call-schemas.ts";
 import { Consent } from "../model/calls/consent.ts";
+import { invalid } from "../model/errors.ts";
 import { fixedType, ownType } from "../model/events/catalog.ts";
 import { newEventId } from "../model/events/event-id.ts";
 import { sampleContext, samplePayload } from "../model/events/samples.ts";
@@ -15,7 +17,8 @@ import type { Verdict } from "../wire/format.ts";
 import { storedFormat } from "../wire/formats/index.ts";
 import { afterLimits, attemptError } from "../wire/outcome.ts";
 import { post } from "../wire/post.ts";
-import { signRequest } from "../wire/request.ts";
+import { withProviderWords } from "../wire/provider-words.ts";
+import { type Content, signRequest } from "../wire/request.ts";
 import { responseText } from "../wire/response-text.ts";
 
 /** Why a real call would count this verdict as a failed delivery. */
@@ -25,9 +28,29 @@ function verdictError(verdict: Verdict, consent: Consent): string | null {
   return verdict.misconfigured === undefined ? null : `is misconfigured: ${verdict.misconfigured}`;
 }
 
+/** A test mail is a real mail, so it goes only to an address that the caller names. */
+async function testMessage(draft: Draft): Promise<Content | undefined> {
+  if ((draft.format.mail === undefined) !== (draft.to === undefined)) {
+    const message = draft.to ? "is only for a handler that sends mails" : "is required: name who gets the test mail";
+    throw invalid("InvalidInput", [{ path: "to", message }]);
+  }
+  return compose(draft, "test").catch((error: unknown) => {
+    throw error instanceof Unsendable ? unsendableSample(error) : error;
+  });
+}
+
+export function unsendableSample({ message }: Unsendable): Error {
+  return invalid("InvalidInput", [{ path: "type", message: `its sample cannot be sent: ${message}` }]);
+}
+
 /** Sends a handler a sample event, signed like a real one and marked `test: true`. Nothing is stored. */
-export async function testHandler(env: Env, app: string, id: string, wanted: string | undefined): Promise<TestView> {
-  const plan = await callApp(env, app, "planTest", id, wanted);
+export async function testHandler(
+  env: Env,
+  app: string,
+  id: string,
+  wanted: { type?: string; to?: string },
+): Promise<TestView> {
+  const plan = await callApp(env, app, "planTest", id, wanted.type);
   const { target, type, eventType = fixedType(type) ?? ownType(type) } = plan;
   const { blocking } = eventType;
   const format = storedFormat(target);
@@ -36,7 +59,8 @@ export async function testHandler(env: Env, app: string, id: string, wanted: str
   const texts = { payload: stringifyJson(sent.payload), context: stringifyJson(context) };
   const credentials = await credentialsOf(env, app, target);
   const event = { id: newEventId(0), seq: 0, type, ...texts, blocking, test: true } as const;
-  const request = await signRequest(format, event, credentials);
+  const content = await testMessage({ app, format, message: target.message ?? {}, event, to: wanted.to });
+  const request = await signRequest(format, event, credentials, content);
   const destination = destinationOf(env, target, texts.context, credentials);
 
   const protocol = blocking ? format.before : undefined;
@@ -56,7 +80,7 @@ export async function testHandler(env: Env, app: string, id: string, wanted: str
     },
     response: exchange.status === null ? null : { status_code: exchange.status, body },
     duration_ms: exchange.durationMs,
-    error,
+    error: error && target.message ? withProviderWords(error, exchange, credentials.secretTexts) : error,
     warnings: consent.result.warnings,
     is_allowed: verdict && error === null ? verdict.kind === "allow" : undefined,
     ...(verdict?.kind === "deny" && verdict.misconfigured !== undefined && { is_allowed: false, misconfigured: true }),

@@ -4,6 +4,7 @@ import { MAX_BEFORE_TIMEOUT_SECONDS } from "../model/limits.ts";
 import { isPath } from "../model/values/urls.ts";
 import type { Env } from "../platform/env.ts";
 import type { Target } from "../platform/targets.ts";
+import { findFormat } from "../wire/formats/index.ts";
 import { withoutLaterKeys } from "./later-release.ts";
 import type { AppInput, HandlerInput } from "./schema.ts";
 import { openUrl, type StoredUrl } from "./sealed-urls.ts";
@@ -69,5 +70,23 @@ export function toTarget({ settings }: AppConfig, handler: Handler, phase: "befo
   const wanted = handler.timeout_seconds ?? settings[phase].timeout_seconds;
   const seconds = phase === "before" ? Math.min(wanted, MAX_BEFORE_TIMEOUT_SECONDS) : wanted;
   const origins = isPath(url) ? settings.origins : [];
-  return { id, url, sealedUrl, origins, format, sealed, timeoutMs: Math.round(seconds * 1000), retries };
+  const target = { id, url, sealedUrl, origins, format, sealed, timeoutMs: Math.round(seconds * 1000), retries };
+  const { mail, chat } = findFormat(format) ?? {};
+  return mail || chat ? { ...target, message: handler.message ?? {} } : target;
+}
+
+export function sendsMail({ format }: Pick<Handler, "format">): boolean {
+  return findFormat(format)?.mail !== undefined;
+}
+
+/** Whether release 0.2.0 would get this handler wrong. Of mails and notices, it knows only alerts in Slack. */
+export function needsTemplates({
+  format,
+  message,
+  events = [],
+}: Partial<Pick<Handler, "format" | "message" | "events">>): boolean {
+  if (message) return true;
+  if (format === "slack") return events.some((pattern) => !pattern.startsWith("authhooks."));
+  const { mail, chat } = findFormat(format ?? "") ?? {};
+  return Boolean(mail ?? chat);
 }

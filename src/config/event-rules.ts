@@ -11,7 +11,6 @@ import {
   typesOf,
 } from "../model/events/catalog.ts";
 import { BLOCKING_PREFIX, type Declaration, type EventType } from "../model/events/declaration.ts";
-import { ALERTS_PATTERN } from "../model/events/families/alerts.ts";
 import { overlaps } from "../model/events/paths.ts";
 import { canonicalJson } from "../model/json/json.ts";
 import { nearest } from "../model/values/validation.ts";
@@ -56,8 +55,8 @@ export function formatProblem(format: FormatName, type: EventType): string | und
   const quoted = JSON.stringify(type.name);
   const known = findFormat(format);
   if (!known) return unknownFormatProblem(format);
-  if (known.alertsOnly && type.family !== "alerts") {
-    return `${quoted} is no alert, and the ${format} format is for ${ALERTS_PATTERN} only; choose another format`;
+  if (known.chat && type.secret_fields.length > 0) {
+    return `${quoted} has secret fields, and everyone in a chat can read what the ${format} format posts; choose a mail format`;
   }
   if (!type.blocking || known.before) return undefined;
   return `${quoted} is a BEFORE type, and the ${format} format has none; choose another format`;

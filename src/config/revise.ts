@@ -16,6 +16,7 @@ import {
   toDocument,
 } from "./app-config.ts";
 import { declarationWarnings } from "./event-rules.ts";
+import { withMessageDefaults } from "./message-checks.ts";
 import { checkMistakes } from "./mistakes.ts";
 import { refuseMovedHeaders } from "./moved-headers.ts";
 import { checkRules } from "./rules.ts";
@@ -106,7 +107,7 @@ export async function revise(
   const prefixOf = (index: number): string => (input.handlers[index]?.id === handlerId ? "" : `handlers[${index}].`);
   const old = current && (await openDocument(env, app, toDocument(current)));
   const oldUrls = new Map(old?.handlers.map(({ id, url }) => [id, url]));
-  const handlers = input.handlers.map((handler, index) => ({
+  const handlers = input.handlers.map(withMessageDefaults).map((handler, index) => ({
     ...handler,
     url: meantUrl(handler.url, oldUrls.get(handler.id), `${prefixOf(index)}url`),
   }));

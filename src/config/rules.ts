@@ -1,4 +1,5 @@
 /** The rules of a configuration that involve more than one field. */
+
 import { invalid, type Problem } from "../model/errors.ts";
 import { subscribedTypes, subscribesTo, typesOf } from "../model/events/catalog.ts";
 import type { EventType } from "../model/events/declaration.ts";
@@ -20,6 +21,7 @@ import { isReservedHeader } from "../wire/request.ts";
 import type { AppDocument, Settings } from "./app-config.ts";
 import { declarationProblems, subscriptionChecker } from "./event-rules.ts";
 import { laterFilterProblem } from "./later-release.ts";
+import { messageProblems } from "./message-checks.ts";
 import type { HandlerInput } from "./schema.ts";
 
 const HEADER_NAME = /^[!#$%&'*+.^_`|~0-9A-Za-z-]{1,128}$/;
@@ -31,6 +33,7 @@ function headerProblem(name: string, earlier: string[], format: Format): string 
 }
 
 function urlProblem(url: string, isNew: boolean, settings: Settings, allowLoopback: boolean): string | undefined {
+  if (url === "") return "is required";
   const invisible = isNew ? invisibleCharacterProblem(url) : undefined;
   if (isPath(url) || parseBindingUrl(url)) return invisible ?? relativeUrlProblem(url, settings);
   return isNew ? (invisible ?? absoluteUrlProblem(url, allowLoopback)) : undefined;
@@ -60,6 +63,8 @@ function sharedUrlProblem({ handler, filter, types }: Compared, earlier: Compare
   if (handler.format === other.format && FORMATS[handler.format].needsUniqueUrl) {
     return `is also the URL of "${other.id}", and ${handler.format} handlers cannot share one; merge their events`;
   }
+  // Two handlers of one provider can mail the same event to different people, such as the user and the team.
+  if (canonicalJson(handler.message ?? null) !== canonicalJson(other.message ?? null)) return undefined;
   if (filter && earlier.filter && filter !== earlier.filter) return undefined;
   const common = [...types].find((type) => earlier.types.has(type))?.name;
   return common && `is also the URL of "${other.id}", which would get ${common} twice; merge the two handlers`;
@@ -119,6 +124,8 @@ export function checkRules(
     for (const [position, pattern] of events.entries()) {
       report(`${at}events[${position}]`, subscriptionProblem(pattern, handler.format));
     }
+    const stored = current?.handlers.find((other) => other.id === id);
+    for (const { path, message } of messageProblems(settings, handler, stored)) report(at + path, message);
     report(`${at}disable_on_gone`, goneProblem(handler, types));
     report(`${at}filter`, filterProblem(handler, types));
     const names = Object.keys(headers);

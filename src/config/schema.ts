@@ -2,6 +2,7 @@ import * as z from "zod";
 import { filterSchema } from "../model/events/filter-schema.ts";
 import { isJsonObject } from "../model/json/json.ts";
 import { MAX_BEFORE_TIMEOUT_SECONDS, MAX_HANDLERS } from "../model/limits.ts";
+import { messageSchema } from "../model/messages/message.ts";
 import { BINDING_NAME } from "../model/values/urls.ts";
 import { idSchema } from "../model/values/validation.ts";
 import { DATABASE_NAME } from "../platform/env.ts";
@@ -45,11 +46,11 @@ const handlerFields = {
   id: idSchema.describe("Names the handler within its app; it cannot be changed"),
   url: z
     .string()
-    .min(1)
     .max(2048)
     .describe(
       "A public https:// URL, a path under one of `origins`, or `binding://HANDLER_X/path`. Query values and " +
-        "token-like path segments are encrypted at rest, and read `[redacted]` to a `read` key",
+        "token-like path segments are encrypted at rest, and read `[redacted]` to a `read` key. Required, except with " +
+        "a mail format, where an empty one stands for the provider's",
     ),
   events: z
     .array(z.string().min(1).max(129))
@@ -67,6 +68,7 @@ const handlerFields = {
         "At most 8 KiB",
     ),
   format: z.enum(FORMAT_NAMES).describe("The shape of the request's body, and the headers that sign it"),
+  message: messageSchema.nullish().describe("For the mail and chat formats: the sender and the templates"),
   secret: secretSchema
     .nullish()
     .describe("The signing secret. Left out, the stored one is kept, or one is generated and shown in this answer"),
@@ -111,6 +113,7 @@ const echoedFields = {
 
 export const handlerSchema = z.strictObject({
   ...handlerFields,
+  url: handlerFields.url.default(""),
   filter: handlerFields.filter.default(null),
   format: handlerFields.format.default("authgear"),
   headers: handlerFields.headers.default({}),

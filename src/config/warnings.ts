@@ -1,9 +1,11 @@
 /** What an app's set-up does not do, although it looks as if it did. `GET …/stats` lists these as `warnings`. */
+
 import { subscribedTypes, subscribesTo, typesOf } from "../model/events/catalog.ts";
 import { BLOCKING_PREFIX, type EventType } from "../model/events/declaration.ts";
 import type { Filter } from "../model/events/filter-schema.ts";
 import { parsePlainJson } from "../model/json/json.ts";
-import type { AppConfig, Handler } from "./app-config.ts";
+import { mayBeForPhone } from "../model/messages/mailbox.ts";
+import { type AppConfig, type Handler, sendsMail } from "./app-config.ts";
 import { filterWarnings, pathWarnings } from "./mistakes.ts";
 
 /** How callers have used one event type in the last 7 days. */
@@ -88,20 +90,26 @@ function handlerWarnings({ settings }: AppConfig, handler: Handler, usage: Usage
   return [...warnings, ...filterWarnings(settings, { ...handler, filter })];
 }
 
+function passesOverPhones(type: EventType, handler: Handler): boolean {
+  return sendsMail(handler) && mayBeForPhone(type.name);
+}
+
 /** Gone once a handler takes every event of the type. */
 function untakenWarning({ handlers }: AppConfig, type: EventType, usage: Usage): string[] {
   const { untaken } = usage.of(type.name);
   const subscribers = untaken > 0 ? handlers.filter((handler) => subscribesTo(handler, type)) : [];
-  if (untaken === 0 || subscribers.some(({ filter }) => !filter)) return [];
+  if (untaken === 0 || subscribers.some((handler) => !handler.filter && !passesOverPhones(type, handler))) return [];
   const count = untaken === 1 ? "1 event" : `${untaken} events`;
-  return [`In the last 7 days no handler took ${count} of ${type.name}. ${untakenAdvice(subscribers.length > 0)}`];
+  return [`In the last 7 days no handler took ${count} of ${type.name}. ${untakenAdvice(type, subscribers)}`];
 }
 
 /** What follows when no handler takes an event with secret fields, and what to do. */
-export function untakenAdvice(hasSubscribers: boolean): string {
-  const advice = hasSubscribers
-    ? "Check the filters of the handlers that name the type."
-    : "Add a handler that names the type; a pattern such as * never matches it.";
+export function untakenAdvice(type: EventType, subscribers: readonly Handler[]): string {
+  let advice = "Check the filters of the handlers that name the type.";
+  if (subscribers.length === 0) advice = "Add a handler that names the type; a pattern such as * never matches it.";
+  else if (subscribers.some((handler) => !handler.filter && passesOverPhones(type, handler))) {
+    advice = "A mail handler does not take a code for a phone number. Add a handler that sends text messages.";
+  }
   return `Such an event holds a link or a code that a user waits for, and it was not stored or sent. ${advice}`;
 }
 

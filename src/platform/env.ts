@@ -35,6 +35,10 @@ export function findService(env: Env, name: string): Fetcher | undefined {
   return bindingWith(env, name, "fetch") as Fetcher | undefined;
 }
 
+export function findEmailBinding(env: Env, name: string): SendEmail | undefined {
+  return bindingWith(env, name, "send") as SendEmail | undefined;
+}
+
 export function allowsLoopback(env: Env): boolean {
   return String(env.ALLOW_LOOPBACK_HANDLERS) === "true";
 }

@@ -1,12 +1,14 @@
 import { ServiceError } from "../model/errors.ts";
+import type { MessageSettings } from "../model/messages/message.ts";
 import { secretsOfUrl } from "../model/values/url-secrets.ts";
 import { absoluteUrlProblem, isPath, parseBindingUrl, resolveUrl } from "../model/values/urls.ts";
-import type { FormatName } from "../wire/formats/index.ts";
+import { type FormatName, findFormat } from "../wire/formats/index.ts";
 import { BINDING_ORIGIN } from "../wire/network-cause.ts";
 import type { Destination } from "../wire/post.ts";
 import type { Credentials } from "../wire/request.ts";
 import { echoesOf } from "../wire/response-text.ts";
 import { importSigningKeys } from "../wire/signing.ts";
+import { emailDestination } from "./email-binding.ts";
 import { allowsLoopback, type Env, findService } from "./env.ts";
 import { log } from "./log.ts";
 import { openVault, type Vault } from "./vault.ts";
@@ -24,6 +26,8 @@ export interface Target {
   timeoutMs: number;
   /** `before_retries`. */
   retries?: number;
+  /** For a mail or chat format. An object that runs release 0.2.0 leaves it out. */
+  message?: MessageSettings;
 }
 
 export interface HandlerSecrets {
@@ -90,10 +94,18 @@ function urlProblem(url: string, allowLoopback: boolean): string | undefined {
   return lastChecked.problem;
 }
 
+function withQuery(url: string, query: Record<string, string> | undefined): string {
+  if (!query) return url;
+  const [, base, search] = /^([^?#]*)([^#]*)/.exec(url) as string[];
+  return `${base}?${new URLSearchParams({ ...Object.fromEntries(new URLSearchParams(search)), ...query })}`;
+}
+
 /** Checks the URL again, because `ALLOW_LOOPBACK_HANDLERS` may have been on when it was saved. */
 export function destinationOf(env: Env, target: Target, contextJson: string, credentials: Credentials): Destination {
-  const configured = credentials.url ?? target.url;
+  const { mail, chat } = findFormat(target.format) ?? {};
+  const configured = withQuery(credentials.url ?? target.url, chat?.query);
   const binding = parseBindingUrl(configured);
+  if (binding && mail?.viaBinding) return emailDestination(env, binding.name);
   if (binding) {
     const service = findService(env, binding.name);
     if (!service) return { refused: `not sent: the Worker has no service binding named ${binding.name}` };

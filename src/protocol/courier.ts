@@ -21,6 +21,8 @@ export interface QueueMessage {
 export interface ClaimedEvent extends EventContent {
   /** For a paced handler: how long after the claim the request starts. */
   delayMs?: number;
+  /** For a mail handler. See `mailIdOf`. */
+  mailId?: string;
 }
 
 export interface Claim {
@@ -36,7 +38,9 @@ export type SendResult =
   /** Not started, and due again. */
   | { kind: "returned" }
   /** Not sent, because we could not decrypt the secrets of the handler, or those of this event. */
-  | { kind: "fault"; of: "handler" | "event" };
+  | { kind: "fault"; of: "handler" | "event" }
+  /** Not sent, and no retry would help: no message can be made of this event. Only for a target with a `message`. */
+  | { kind: "unsendable"; cause: string };
 
 export interface Report {
   lease: string;
@@ -56,6 +60,8 @@ export interface CheckIn {
   reserve?: number;
   /** Service-binding calls that its invocation may still make. */
   bindingCalls: number;
+  /** A courier of release 0.2.0 leaves this out, and gets no mails or notices. */
+  knowsTemplates?: true;
   /** For an object that still runs version 1: the queue message's lane, and at the first check-in its id. */
   lane?: string;
   ticket?: string;

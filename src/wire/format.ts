@@ -1,6 +1,7 @@
 import type { Verdict } from "../model/calls/answers.ts";
 import type { EventType } from "../model/events/declaration.ts";
 import type { JsonObject } from "../model/json/json.ts";
+import type { ChatProtocol, MailProtocol } from "./message-protocols.ts";
 
 /** An event ready to be written out. `payload` and `context` are JSON text, so most formats need not parse them. */
 export interface WireEvent {
@@ -41,7 +42,12 @@ export interface BeforeProtocol {
 export interface Format {
   /** For the hex HMAC of the body. Absent in a format with the Standard Webhooks signature alone. */
   signatureHeader?: string;
-  body(event: WireEvent): string;
+  /** Absent in a mail format, which must never send an event as it is. */
+  body?(event: WireEvent): string;
+  /** Its handlers send mails, written from templates. */
+  mail?: MailProtocol;
+  /** Its handlers post notices, written from templates. */
+  chat?: ChatProtocol;
   /** The Standard Webhooks headers go out a second time, with this in place of `webhook`. */
   aliasPrefix?: string;
   /** Headers beside the signatures, each from the event. */
@@ -52,10 +58,15 @@ export interface Format {
   sendsRequestBody?: true;
   /** Its receivers do not expect an event again because another handler failed. */
   refusesCopies?: true;
-  /** It carries only the service's alerts. */
+  /** Its `body` is only for the service's alerts. */
   alertsOnly?: true;
   /** No two of its handlers may share a URL. */
   needsUniqueUrl?: true;
+}
+
+/** Whether the format can carry an event of this type without a handler's templates. */
+export function hasBodyFor({ body, before, alertsOnly }: Format, { blocking, family }: EventType): boolean {
+  return body !== undefined && (!blocking || before !== undefined) && (!alertsOnly || family === "alerts");
 }
 
 export function isSuccess(status: number): boolean {

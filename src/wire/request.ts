@@ -22,6 +22,12 @@ export interface SignedRequest {
   body: Bytes;
 }
 
+/** What a template has made of an event, and the headers that go with it. */
+export interface Content {
+  body: string;
+  headers?: Record<string, string>;
+}
+
 const HTTP_HEADERS =
   /^(?:host|connection|keep-alive|te|trailer|transfer-encoding|upgrade|expect|content-(?:type|length|encoding)|proxy-.*)$/;
 const STANDARD_HEADERS = ["id", "timestamp", "signature"];
@@ -31,18 +37,26 @@ const SERVICE_HEADERS = new Set([
   ...Object.values(FORMATS).flatMap((format) => [format.signatureHeader, ...Object.keys(format.headers ?? {})]),
 ]);
 
-/** A format's aliases are reserved for its own handlers only: others may have had such a header all along. */
-export function isReservedHeader(name: string, { aliasPrefix }: Format): boolean {
+/** A format's aliases and its provider's headers are reserved for its own handlers only: others may have had such a header all along. */
+export function isReservedHeader(name: string, { aliasPrefix, mail }: Format): boolean {
   const lower = name.toLowerCase();
   const isAlias = aliasPrefix !== undefined && STANDARD_HEADERS.some((part) => lower === `${aliasPrefix}-${part}`);
-  return isAlias || HTTP_HEADERS.test(lower) || SERVICE_HEADERS.has(lower);
+  const isProviders = lower === mail?.idempotencyHeader || Object.hasOwn(mail?.headers ?? {}, lower);
+  return isAlias || isProviders || HTTP_HEADERS.test(lower) || SERVICE_HEADERS.has(lower);
 }
 
 /** Encodes the body once, so that the signed bytes are the sent bytes. */
-export async function signRequest(format: Format, event: WireEvent, credentials: Credentials): Promise<SignedRequest> {
+export async function signRequest(
+  format: Format,
+  event: WireEvent,
+  credentials: Credentials,
+  content?: Content,
+): Promise<SignedRequest> {
+  const text = content?.body ?? format.body?.(event);
+  if (text === undefined) throw new Error("A mail format sends only what a template has written");
   const now = Date.now();
   const timestamp = String(Math.floor(now / 1000));
-  const body = utf8(format.body(event));
+  const body = utf8(text);
   const { keys, previous } = credentials;
   const old = previous && previous.expiresAt > now ? previous.keys : undefined;
 
@@ -50,6 +64,7 @@ export async function signRequest(format: Format, event: WireEvent, credentials:
   if (old) signatures += ` ${await signStandard(old.standard, event.id, timestamp, body)}`;
   const headers: Record<string, string> = {
     ...credentials.headers,
+    ...content?.headers,
     "content-type": "application/json",
     "user-agent": `authhooks/${VERSION}`,
     "webhook-id": event.id,

@@ -82,7 +82,7 @@ test("every built-in type is listed, and no other", () => {
 
 test("the fields in bold are the secret ones", () => {
   const bold = rowsOf(eventsPage, "Type").flatMap(([name, fields]) =>
-    [...fields.matchAll(/\*\*`(.*?)`\*\*/g)].map(([, field]) => `${codeIn(name)} ${field}`),
+    [...fields.matchAll(/\*\*`(.*?)\??`\*\*/g)].map(([, field]) => `${codeIn(name)} ${field}`),
   );
   const secret = [...BUILT_INS.values()].flatMap(({ name, secret_fields }) =>
     secret_fields.map((field) => `${name} ${field}`),

@@ -5,6 +5,7 @@ import { findHandler } from "../../config/revise.ts";
 import { handlerPatchSchema, handlerPutSchema, rotationSchema } from "../../config/schema.ts";
 import { testView, timeView } from "../../model/admin/views.ts";
 import { invalid } from "../../model/errors.ts";
+import { isOneAddress } from "../../model/messages/mailbox.ts";
 import { idSchema } from "../../model/values/validation.ts";
 import type { Warned } from "../../protocol/admin.ts";
 import { requireThisRelease } from "../request-release.ts";
@@ -130,8 +131,18 @@ export function addHandlerRoutes(api: Api): void {
     path: `${handlerRoute.path}/test`,
     summary: "Send a handler a sample event and show the exchange",
     access: "manage",
-    body: z.strictObject({ type: z.string().max(128).optional() }).prefault({}),
+    body: z
+      .strictObject({
+        type: z.string().max(128).optional(),
+        to: z
+          .string()
+          .trim()
+          .refine(isOneAddress, "must be exactly one email address")
+          .optional()
+          .describe("For a mail format, where it is required: who gets the test mail"),
+      })
+      .prefault({}),
     answer: testView,
-    handle: ({ env, params, body }) => testHandler(env, params.app, params.id, body.type),
+    handle: ({ env, params, body }) => testHandler(env, params.app, params.id, body),
   });
 }

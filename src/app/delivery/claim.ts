@@ -1,4 +1,4 @@
-import { type Handler, toTarget } from "../../config/app-config.ts";
+import { type Handler, sendsMail, toTarget } from "../../config/app-config.ts";
 import {
   forgiveStall,
   type HandlerState,
@@ -9,6 +9,7 @@ import {
   roomUnderCaps,
 } from "../../model/delivery/handler-state.ts";
 import { recordProbe } from "../../model/delivery/outage.ts";
+import { mailIdOf } from "../../model/delivery/retry-rules.ts";
 import { type EventState, FLAGS, type StoredEvent } from "../../model/delivery/stored-event.ts";
 import { NEVER, REQUESTS_PER_INVOCATION } from "../../model/limits.ts";
 import { parseBindingUrl } from "../../model/values/urls.ts";
@@ -44,10 +45,10 @@ function mustWaitFor(
 }
 
 /** Fills the lease. Each delivery that is looked at is either taken or moved out of the way. */
-function fillLease(tx: Tx, needs: ClaimNeeds, handler: Handler, lease: Lease, room: number): StoredEvent[] {
+function fillLease(tx: Tx, needs: ClaimNeeds, handler: Handler, lease: Lease, room: number): ClaimedEvent[] {
   const { held, schedule, states, backlog } = needs;
   const { key, ordered } = handler;
-  const taken: StoredEvent[] = [];
+  const taken: ClaimedEvent[] = [];
   const inFlight: EventState[] = ordered ? [...held.states(leasedSeqs(states.of(key))).values()] : [];
 
   for (let budget = REVIEW_BUDGET; budget > 0 && taken.length < room; ) {
@@ -69,7 +70,8 @@ function fillLease(tx: Tx, needs: ClaimNeeds, handler: Handler, lease: Lease, ro
       if (!send) continue;
       const isRetry = scheduled.kind === "retry" || undefined;
       lease.items.push({ seq: event.seq, trigger: send, attempts: delivery.attempts, isRetry });
-      taken.push(event);
+      const claimed = toClaimedEvent(needs, event, tx.now);
+      taken.push(sendsMail(handler) ? { ...claimed, mailId: mailIdOf(delivery, send) } : claimed);
       inFlight.push(event);
     }
   }
@@ -132,8 +134,7 @@ export function claim(tx: Tx, needs: ClaimNeeds, request: CheckIn): Claim | unde
   }
   if (state.down) recordProbe(state.down, now);
 
-  const jobs = taken.map((event) => {
-    const claimed = toClaimedEvent(needs, event, now);
+  const jobs = taken.map((claimed) => {
     if (handler.max_per_second === null) return claimed;
     state.lastStartAt = Math.max(nextStartAt(state, handler.max_per_second), now);
     return { ...claimed, delayMs: Math.ceil(state.lastStartAt - now) };

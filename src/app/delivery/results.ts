@@ -3,7 +3,7 @@
 import { withoutAnswerText } from "../../model/calls/causes.ts";
 import { dropEmptyLeases, type Lease, type LeasedDelivery, stopClock } from "../../model/delivery/handler-state.ts";
 import { type AttemptSummary, applyAttempt, planProbe } from "../../model/delivery/outage.ts";
-import { afterAttempt, faultWaitMs, postpone, requestCopy } from "../../model/delivery/retry-rules.ts";
+import { afterAttempt, end, faultWaitMs, postpone, requestCopy } from "../../model/delivery/retry-rules.ts";
 import { type Attempt, type Delivery, type EventState, handlerIdOf } from "../../model/delivery/stored-event.ts";
 import type { Report, SendResult } from "../../protocol/courier.ts";
 import type { Tx } from "../core/index.ts";
@@ -108,6 +108,12 @@ function recordFault(
   stopClock(state, lease.claimedAt, state.heldUntil);
 }
 
+/** This says nothing about the handler's health, and is no attempt: nothing was sent. */
+function recordUnsendable(tx: Tx, { backlog }: ResultNeeds, { event, delivery }: Reported, cause: string): void {
+  const ended = end(delivery, "failed", cause);
+  backlog.change(tx, event, [ended.status === "failed" ? { ...ended, cause } : ended]);
+}
+
 /** A delivery that was leased and not attempted is simply due again. */
 function handBack(
   tx: Tx,
@@ -142,6 +148,7 @@ export function recordReports(tx: Tx, needs: ResultNeeds, key: string, reports: 
     if (reported && result.kind === "attempt") last = recordAttempt(tx, needs, reported, result);
     else handBack(tx, needs, key, event);
     if (reported && result.kind === "fault") recordFault(tx, needs, reported, result.of);
+    if (reported && result.kind === "unsendable") recordUnsendable(tx, needs, reported, result.cause);
   }
 
   dropEmptyLeases(state);

@@ -1,6 +1,6 @@
 /** Decides, by the configuration in force, which events a call comes to and who gets each. */
 
-import type { Handler } from "../../config/app-config.ts";
+import { type Handler, sendsMail } from "../../config/app-config.ts";
 import { untakenAdvice } from "../../config/warnings.ts";
 import { checkPayload, checkPhase } from "../../model/calls/call-schemas.ts";
 import type { EventType } from "../../model/events/declaration.ts";
@@ -8,6 +8,7 @@ import { USER_SYNC } from "../../model/events/families/native.ts";
 import { type FilterSubject, matchesFilter } from "../../model/events/filter.ts";
 import { type TypedEvent, userSyncs } from "../../model/events/user-sync.ts";
 import { type JsonObject, parseJson, stringifyJson } from "../../model/json/json.ts";
+import { isForPhone, mayBeForPhone } from "../../model/messages/mailbox.ts";
 import { type IncomingCall, type IncomingEvent, toIncoming } from "../../protocol/after.ts";
 import type { Configuration } from "../settings/index.ts";
 
@@ -64,7 +65,10 @@ export function findRecipients(config: Configuration, call: IncomingCall): Addre
   const untaken: EventType[] = [];
   for (const event of [...given, ...syncs]) {
     let subject: FilterSubject | undefined;
-    const handlers = config.subscribers(event.type).filter(({ filter }) => {
+    const isTextMessage = mayBeForPhone(event.type.name) && isForPhone(event.payload);
+    const handlers = config.subscribers(event.type).filter((handler) => {
+      const { filter } = handler;
+      if (isTextMessage && sendsMail(handler)) return false;
       if (!filter) return true;
       context ??= parseJson(call.context) as JsonObject;
       subject ??= { type: event.type.name, payload: event.payload, context };
@@ -74,7 +78,7 @@ export function findRecipients(config: Configuration, call: IncomingCall): Addre
     else if (event.type.secret_fields.length > 0) untaken.push(event.type);
   }
   for (const type of new Set(untaken)) {
-    warnings.push(`No handler took ${type.name}. ${untakenAdvice(config.subscribers(type).length > 0)}`);
+    warnings.push(`No handler took ${type.name}. ${untakenAdvice(type, config.subscribers(type))}`);
   }
   return { events, untaken: untaken.map(({ name }) => name), warnings };
 }

@@ -1,5 +1,6 @@
 /** A courier's one call, and what follows from a handler's 410. */
 
+import { type Handler, needsTemplates, type Settings } from "../../config/app-config.ts";
 import { log } from "../../platform/log.ts";
 import type { CheckIn, Claim } from "../../protocol/courier.ts";
 import { type Job, release1CanSendTo, type StepResult } from "../core/index.ts";
@@ -36,13 +37,19 @@ export function goneHandlersJob(needs: GoneNeeds): Job {
   return { name: "gone handlers", startedBy: "every alarm", urgent: true, step };
 }
 
+/** For some minutes after a deploy, a courier may still run an earlier release. */
+function canSendTo({ courier, knowsTemplates }: CheckIn, handler: Handler, settings: Settings): boolean {
+  if (!knowsTemplates && needsTemplates(handler)) return false;
+  return courier !== undefined || release1CanSendTo(handler, settings);
+}
+
 /** Records a courier's results and gives it what is due, in one transaction. */
 export async function checkIn(needs: GoneNeeds, request: CheckIn): Promise<Claim | undefined> {
   const { storage, config, dispatcher } = needs;
   // A courier can outlive its app.
   if (!config.find()) return undefined;
   const handler = config.handler(request.handler);
-  const canSend = request.courier !== undefined || !handler || release1CanSendTo(handler, config.current.settings);
+  const canSend = !handler || canSendTo(request, handler, config.current.settings);
   const wantsWork = canSend && request.idleRequests + (request.reserve ?? 0) > 0;
   // A courier that cannot take work stays awaited, or it would be queued again at once, and again.
   if (wantsWork) dispatcher.stopAwaiting(request);

@@ -1,5 +1,5 @@
 import pLimit from "p-limit";
-import type { AppConfig, Handler } from "../../config/app-config.ts";
+import { type AppConfig, type Handler, sendsMail } from "../../config/app-config.ts";
 import { upgradeStoredConfig } from "../../config/upgrade.ts";
 import { unknownType } from "../../model/calls/call-schemas.ts";
 import type { EventState, StoredEvent } from "../../model/delivery/stored-event.ts";
@@ -11,6 +11,7 @@ import { matchesFilter } from "../../model/events/filter.ts";
 import { hasSecretPayload } from "../../model/events/secret-fields.ts";
 import { type JsonObject, parseJson } from "../../model/json/json.ts";
 import { DAY_MS, NEVER } from "../../model/limits.ts";
+import { isForPhone, mayBeForPhone } from "../../model/messages/mailbox.ts";
 import { log } from "../../platform/log.ts";
 import { type Owner, type Ownership, Records, type Storage, type Tx } from "../core/index.ts";
 import type { History } from "./history.ts";
@@ -161,8 +162,11 @@ export class Configuration implements Owner {
     return hasSecretPayload(event) || Boolean(this.findType(event.type)?.secret_fields.length);
   }
 
-  /** Whether the handler's `filter` lets a stored event through, for a replay. */
-  passesFilter({ filter }: Handler, event: Pick<StoredEvent, "type" | "payload" | "context">): boolean {
+  /** Whether the handler's `filter` lets a stored event through, for a replay. A mail handler also passes over codes for phones. */
+  passesFilter(handler: Handler, event: Pick<StoredEvent, "type" | "payload" | "context">): boolean {
+    const { filter } = handler;
+    if (sendsMail(handler) && mayBeForPhone(event.type) && isForPhone(parseJson(event.payload) as JsonObject))
+      return false;
     if (!filter) return true;
     const [payload, context] = [parseJson(event.payload) as JsonObject, parseJson(event.context) as JsonObject];
     return matchesFilter(filter, { type: event.type, payload, context });

@@ -8,7 +8,7 @@ import { newEventId } from "../../model/events/event-id.ts";
 import { stringifyJson } from "../../model/json/json.ts";
 import { MAX_ANSWER_BYTES } from "../../model/limits.ts";
 import { maskUrl, secretsOfUrl } from "../../model/values/url-secrets.ts";
-import type { Sent, Verdict } from "../../wire/format.ts";
+import { hasBodyFor, type Sent, type Verdict } from "../../wire/format.ts";
 import { FORMAT_NAMES, FORMATS, type FormatName } from "../../wire/formats/index.ts";
 import { afterLimits, attemptError } from "../../wire/outcome.ts";
 import { post } from "../../wire/post.ts";
@@ -39,7 +39,10 @@ function chooseFormat(text: string, { eventType }: Sent): FormatName {
   if (!name) throw new CommandError(`--format must be one of ${FORMAT_NAMES.join(", ")}.`);
   const problem = formatProblem(name, eventType);
   if (problem) throw new CommandError(`${problem}.`);
-  return name;
+  if (hasBodyFor(FORMATS[name], eventType)) return name;
+  throw new CommandError(
+    `The ${name} format writes ${eventType.name} from a handler's templates. Save the handler, and send it a test from the dashboard.`,
+  );
 }
 
 async function credentialsFor({ secret: given, url }: TriggerOptions): Promise<Credentials> {

@@ -4,7 +4,10 @@ import { invalid } from "../../model/errors.ts";
 import { type JsonObject, stringifyJson } from "../../model/json/json.ts";
 import { jsonIn, listOf, numberOf, textOf, toForm, visibleText } from "../request/forms.ts";
 
-export function handlerToForm({ secret: _secret, ...handler }: HandlerInput, version: number): URLSearchParams {
+export function handlerToForm(
+  { secret: _secret, message: _message, ...handler }: HandlerInput,
+  version: number,
+): URLSearchParams {
   const { events, headers, filter } = handler;
   return toForm({
     ...handler,

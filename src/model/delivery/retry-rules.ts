@@ -1,6 +1,6 @@
 /** When a delivery is tried again and when it ends: pure functions of state, result, time and a random number. */
 import { backoffMs } from "./backoff.ts";
-import type { Attempt, Delivery, StoredStatus } from "./stored-event.ts";
+import type { Attempt, Delivery, StoredStatus, Trigger } from "./stored-event.ts";
 
 export interface RetryRules {
   initial_seconds: number;
@@ -50,7 +50,22 @@ export function end(delivery: Delivery, status: "failed" | "cancelled", cause?: 
 export function reopen(handler: string, earlier: Delivery | undefined, now: number): Delivery {
   const { attempts = 0, receipt, status } = earlier ?? {};
   const wasDelivered = status === "delivered" || undefined;
-  return { handler, status: "pending", attempts, receipt, dueAt: now, replayed: true, wasDelivered };
+  return {
+    handler,
+    status: "pending",
+    attempts,
+    receipt,
+    dueAt: now,
+    replayed: true,
+    replayedAfter: attempts,
+    wasDelivered,
+  };
+}
+
+/** Names the mail that an attempt sends. A retry sends the same mail; a redelivery or a replay sends a new one. */
+export function mailIdOf({ attempts, replayedAfter }: Delivery, trigger: Trigger): string {
+  if (trigger === "manual") return `manual ${attempts}`;
+  return trigger === "replay" ? `replay ${replayedAfter ?? 0}` : "first";
 }
 
 export function requestRedelivery(delivery: Delivery, now: number): Delivery {

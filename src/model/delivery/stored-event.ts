@@ -47,6 +47,8 @@ export interface Delivery {
   clockStart?: number;
   deliveredAt?: number;
   replayed?: true;
+  /** Its `attempts` when the replay opened it, which tells this replay's mail from earlier ones. */
+  replayedAfter?: number;
   /** While a replay has it open again: it had been delivered. */
   wasDelivered?: true;
   /** It was cancelled while this replay was the newest, so that neither it nor an earlier one opens it again. */

@@ -40,6 +40,8 @@ const VALUES: JsonObject = {
   email_factor_id: "sample-email-factor",
   verification_token: "sample-token",
   reset_token: "sample-token",
+  verification_url: "https://example.com/verify-email?token=sample-token",
+  reset_url: "https://example.com/reset-password?token=sample-token",
   magic_link_token: "sample-token",
   magic_link_url: "https://example.com/magic-link?token=sample-token",
   one_time_code: "123456",
@@ -127,7 +129,9 @@ const FAMILY_VALUES: Partial<Record<Family, JsonObject>> = {
 function builtInSample({ name: type, payload = {}, family }: EventType): JsonObject {
   const values = { ...VALUES, ...FAMILY_VALUES[family] };
   const made = (name: string, field: Field): unknown => (Array.isArray(field) ? field[0] : `sample-${name}`);
-  const members = Object.entries(payload).map(([key, field]) => {
+  // Most callers send no code beside a link.
+  const fields = Object.entries(payload).filter(([key]) => key !== "one_time_code?");
+  const members = fields.map(([key, field]) => {
     const name = key.replace("?", "");
     return [name, name in values ? values[name] : made(name, field)];
   });
@@ -139,7 +143,7 @@ function builtInSample({ name: type, payload = {}, family }: EventType): JsonObj
 export function samplePayload(given: EventType | string): JsonObject {
   const type = typeof given === "string" ? (BUILT_INS.get(given) ?? ownType(given)) : given;
   let sample = type.payload ? builtInSample(type) : { user };
-  for (const path of [...(type.mutable ?? []), ...type.secret_fields]) {
+  for (const path of [...(type.mutable ?? []), ...(type.payload ? [] : type.secret_fields)]) {
     const keys = path.split(".");
     const nested = keys.reduceRight<unknown>((value, key) => ({ [key]: value }), "sample") as JsonObject;
     if (valueAt(sample, keys) === undefined) sample = withPath(sample, keys, nested);

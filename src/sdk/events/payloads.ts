@@ -36,9 +36,9 @@ type Loose<T> = { [K in keyof T]?: T[K] | null };
 type Shaped<Shape, O extends Objects> = Mandatory<Shape, O> & Loose<Optional<Shape, O>>;
 type Changes<Row, O extends Objects> = Row extends { changesBesideUser: true } ? O["changes"] : unknown;
 
-/** A caller gives the first types' optional fields too, since Authgear's and Skygear's receivers each expect some. */
+/** A caller gives the first types' optional fields too, since Authgear's and Skygear's receivers each expect some. The links and codes of Gel's types came later, and stay optional. */
 export type SentPayload<Row extends BuiltInRow, Id> = Changes<Row, SentObjects<Id>> &
-  (Row extends { fixed: true }
+  (Row extends { fixed: true; secret_fields?: undefined }
     ? Mandatory<Row["payload"], SentObjects<Id>> & Optional<Row["payload"], SentObjects<Id>>
     : Shaped<Row["payload"], SentObjects<Id>>);
 

@@ -7,7 +7,7 @@ import type { Id } from "../../model/events/ids.ts";
 import { samplePayload } from "../../model/events/samples.ts";
 import { withRequestBody } from "../../model/events/secret-fields.ts";
 import { stringifyJson } from "../../model/json/json.ts";
-import type { Format } from "../../wire/format.ts";
+import { type Format, hasBodyFor } from "../../wire/format.ts";
 import { FORMAT_NAMES, FORMATS, type FormatName } from "../../wire/formats/index.ts";
 import { signRequest } from "../../wire/request.ts";
 import { readSecret } from "../../wire/secret-text.ts";
@@ -39,7 +39,7 @@ function formatFor(name: FormatName, type: EventType): Format {
     throw new TypeError(`signedRequest: format must be one of ${FORMAT_NAMES.join(", ")}.`);
   }
   const format: Format = FORMATS[name];
-  if ((type.blocking && !format.before) || (format.alertsOnly && type.family !== "alerts")) {
+  if (!hasBodyFor(format, type)) {
     throw new TypeError(`signedRequest: the format ${name} does not carry ${type.name}.`);
   }
   return format;

@@ -1,7 +1,11 @@
 import { ServiceError } from "../../model/errors.ts";
 import type { Format } from "../format.ts";
 import { authgear } from "./authgear.ts";
+import { cloudflareEmail } from "./cloudflare-email.ts";
+import { discord } from "./discord.ts";
 import { gel } from "./gel.ts";
+import { postmark } from "./postmark.ts";
+import { resend } from "./resend.ts";
 import { skygear } from "./skygear.ts";
 import { skygearNext } from "./skygear-next.ts";
 import { slack } from "./slack.ts";
@@ -15,6 +19,10 @@ export const FORMATS = {
   gel,
   standard,
   slack,
+  discord,
+  resend,
+  postmark,
+  "cloudflare-email": cloudflareEmail,
 } satisfies Record<string, Format>;
 
 export type FormatName = keyof typeof FORMATS;

@@ -1,9 +1,6 @@
-import { describeAlert } from "../../model/events/families/alerts.ts";
-import type { JsonObject } from "../../model/json/json.ts";
-import { escapeUnprintable } from "../../model/values/text.ts";
-import type { Format, WireEvent } from "../format.ts";
+import type { Format } from "../format.ts";
+import { alertNotice, asOneLine, ZERO_WIDTH_SPACE } from "./chat.ts";
 
-const ZERO_WIDTH_SPACE = "\u200b";
 /** Slack's markup is written with `<…>`. Mattermost also reads `@name`, `~channel`, Markdown links and bare URLs. */
 const ESCAPES: Record<string, string> = {
   "&": "&amp;",
@@ -16,20 +13,37 @@ const ESCAPES: Record<string, string> = {
   "www.": `www${ZERO_WIDTH_SPACE}.`,
 };
 const MARKUP = /[&<>@~]|\]\(|:\/\/|www\./gi;
+/** Slack has no escape for these, so a character that looks alike stands in. An `_` inside a word is no markup. */
+const STYLE_MARKS = /[*`~]|(?<![\p{L}\p{N}])_|_(?![\p{L}\p{N}])/gu;
+const LOOK_ALIKES: Record<string, string> = { "*": "\u2217", "`": "\u02cb", "~": "\u223c", _: "\uff3f" };
+/** Where a bare domain, an `:emoji:`, a `#channel` or a heading starts. */
+const AUTOMATIC = /\.(?=\p{L})|:(?=[\w+-]+:)|#/gu;
+/** `<!here>`, `<@U123>`, and Mattermost's `@name`. */
+const MENTION = /<(?=[!@])|(?<![\p{L}\p{N}])@(?=\w)/gu;
 
-/** One line that shows as it is written, with no link and no mention. */
-function asChatText(text: string): string {
-  return escapeUnprintable(text.replace(/\s+/g, " ")).replace(
-    MARKUP,
-    (markup) => ESCAPES[markup.toLowerCase()] as string,
-  );
+/** One line with no link and no mention. */
+function withoutLinks(text: string): string {
+  return asOneLine(text).replace(MARKUP, (markup) => ESCAPES[markup.toLowerCase()] as string);
 }
 
-function body({ type, payload, context, test }: WireEvent): string {
-  const { app } = JSON.parse(context) as JsonObject;
-  const source = `authhooks${test ? " test" : ""}${typeof app === "string" ? `, app ${app}` : ""}`;
-  return JSON.stringify({ text: asChatText(`${source}: ${describeAlert(type, JSON.parse(payload) as JsonObject)}`) });
+function escapeValue(value: string): string {
+  const unstyled = value.replace(STYLE_MARKS, (mark) => LOOK_ALIKES[mark] as string);
+  return withoutLinks(unstyled).replace(AUTOMATIC, `$&${ZERO_WIDTH_SPACE}`);
+}
+
+function withoutMentions(text: string): string {
+  return text.replace(MENTION, (start) => ESCAPES[start] as string);
 }
 
 /** For an incoming webhook of Slack or Mattermost, where a copy would be the same message again. */
-export const slack: Format = { body, alertsOnly: true, refusesCopies: true };
+export const slack: Format = {
+  body: (event) => JSON.stringify({ text: withoutLinks(alertNotice(event)) }),
+  alertsOnly: true,
+  refusesCopies: true,
+  chat: {
+    provider: "Slack",
+    maxLength: 4000,
+    escape: escapeValue,
+    body: (text) => ({ text: withoutMentions(text), unfurl_links: false, unfurl_media: false }),
+  },
+};

@@ -54,7 +54,7 @@ describe("declarations", () => {
     [{ events: ["OneTimeCodeR*"] }, "has secret fields"],
     [{ events: ["authhooks.handler_*"] }, "use authhooks.*"],
     [{ events: ["user.pre_create"], format: "gel" }, "the gel format has none"],
-    [{ events: ["*"], format: "slack" }, "for authhooks.* only"],
+    [{ events: ["PasswordResetRequested"], format: "slack" }, "has secret fields"],
   ])("the handler %j is refused", async (handler, text) => {
     const handlers = [{ id: "h", url: "https://shop.example/h", ...handler }];
     expectRefusal(await api("PUT", "/v1/apps/refused", { handlers }), 400, "InvalidConfig", "events[0]", text);
@@ -475,7 +475,7 @@ describe("formats and alerts", () => {
     expect(await bodies(1)).toContainEqual({ text: `authhooks, app ${app.id}: ${sentence}` });
   });
 
-  test("slack gets one sentence for each alert, and nothing else", async () => {
+  test("slack gets one sentence for each alert, and no other type without a template", async () => {
     const { app } = await stage([{ events: ["authhooks.*"], format: "slack" }]);
     const sentences = [];
     for (const { name } of [...BUILT_INS.values()].filter(({ family }) => family === "alerts")) {
@@ -489,7 +489,12 @@ describe("formats and alerts", () => {
       '3 deliveries to the handler "sample-handler" failed for good.',
       "Room is running out (backlog): 700,000 of 1,000,000 is used.",
     ]);
-    expectRefusal(await app.api("POST", "/handlers/h0/test", { type: "user_sync" }), 400, "InvalidInput", "no alert");
+    expectRefusal(
+      await app.api("POST", "/handlers/h0/test", { type: "user_sync" }),
+      400,
+      "InvalidInput",
+      "no template",
+    );
   });
 
   test.each([

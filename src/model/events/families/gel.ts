@@ -3,26 +3,28 @@ import { alike, type BuiltIn } from "../declaration.ts";
 
 const identity = { identity_id: "id" } as const;
 const factor = { ...identity, email_factor_id: "id" } as const;
+/** A code that the user can type in instead of opening the link. */
+const code = { "one_time_code?": "text" } as const;
 
 export const GEL = [
   ...alike(["IdentityCreated", "IdentityAuthenticated"], { payload: identity, fixed: true }),
   ...alike(["EmailFactorCreated", "EmailVerified"], { payload: factor, fixed: true }),
   {
     name: "EmailVerificationRequested",
-    payload: { ...identity, verification_token: "text" },
-    secret_fields: ["verification_token"],
+    payload: { ...identity, verification_token: "text", "verification_url?": "text", ...code },
+    secret_fields: ["verification_token", "verification_url", "one_time_code"],
     fixed: true,
   },
   {
     name: "PasswordResetRequested",
-    payload: { ...identity, reset_token: "text" },
-    secret_fields: ["reset_token"],
+    payload: { ...identity, reset_token: "text", "reset_url?": "text", ...code },
+    secret_fields: ["reset_token", "reset_url", "one_time_code"],
     fixed: true,
   },
   {
     name: "MagicLinkRequested",
-    payload: { ...factor, magic_link_token: "text", magic_link_url: "text" },
-    secret_fields: ["magic_link_token", "magic_link_url"],
+    payload: { ...factor, magic_link_token: "text", magic_link_url: "text", ...code },
+    secret_fields: ["magic_link_token", "magic_link_url", "one_time_code"],
     fixed: true,
   },
   {

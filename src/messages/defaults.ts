@@ -1,0 +1,68 @@
+/** What is sent for a type that the handler has no template for. */
+import type { EventType } from "../model/events/declaration.ts";
+import type { MessageSettings } from "../model/messages/message.ts";
+import type { Format } from "../wire/format.ts";
+import { type DefaultTemplate, layOutMail, type MailWording } from "./mail-layout.ts";
+
+/** No subject holds a code: subjects show on a locked phone, and in the provider's lists. */
+const MAILS: Record<string, MailWording> = {
+  PasswordResetRequested: {
+    subject: "Reset your {{ product }} password",
+    heading: "Reset your password",
+    intro: "We got a request to reset the password of your {{ product }} account.",
+    link: { field: "reset_url", label: "Choose a new password" },
+    showsCode: true,
+    footer: "If you did not ask for this, you can ignore this email. Your password stays as it is.",
+  },
+  EmailVerificationRequested: {
+    subject: "Confirm your email address for {{ product }}",
+    heading: "Confirm your email address",
+    intro: "Please confirm that this email address is yours, so that you can use it with {{ product }}.",
+    link: { field: "verification_url", label: "Confirm email address" },
+    showsCode: true,
+    footer: "If you did not expect this email, you can ignore it.",
+  },
+  MagicLinkRequested: {
+    subject: "Sign in to {{ product }}",
+    heading: "Sign in",
+    intro: "We got a request to sign in to {{ product }} with this email address.",
+    link: { field: "magic_link_url", label: "Sign in" },
+    showsCode: true,
+    footer:
+      "Do not forward this email: whoever has it can sign in as you. If you did not ask for it, you can ignore it.",
+  },
+  OneTimeCodeRequested: {
+    subject: "Your {{ product }} code",
+    heading: "Your code",
+    intro:
+      "Enter this code in {{ product }} to {% case payload.purpose %}{% when 'sign-in', 'two-factor' %}sign in" +
+      "{% when 'forget-password' %}reset your password" +
+      "{% when 'email-verification', 'change-email' %}confirm your email address{% else %}continue{% endcase %}.",
+    showsCode: true,
+    footer: "Never give this code to anyone. If you did not ask for it, you can ignore this email.",
+  },
+};
+
+const NOTICES: Record<string, DefaultTemplate> = {
+  after_user_create: { text: "New sign-up in {{ product }}: {{ payload.user.email | default: payload.user.id }}" },
+};
+
+export const DEFAULT_MAIL_TYPES: readonly string[] = Object.keys(MAILS);
+export const DEFAULT_NOTICE_TYPES: readonly string[] = Object.keys(NOTICES);
+
+function ownValue<T>(table: Record<string, T> | undefined, key: string): T | undefined {
+  return table && Object.hasOwn(table, key) ? table[key] : undefined;
+}
+
+/** The handler's own template for the type, or else the default. */
+export function templateFor(format: Format, message: MessageSettings, type: string): DefaultTemplate | undefined {
+  const own = ownValue(message.templates, type);
+  if (own || format.chat) return own ?? ownValue(NOTICES, type);
+  const wording = ownValue(MAILS, type);
+  return wording && layOutMail(wording);
+}
+
+/** An alert needs no template in a chat: the format's own `body` says it in a sentence. */
+export function hasWording(format: Format, message: MessageSettings, { name, family }: EventType): boolean {
+  return (format.chat !== undefined && family === "alerts") || templateFor(format, message, name) !== undefined;
+}

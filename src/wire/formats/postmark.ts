@@ -1,0 +1,23 @@
+import { writeMailbox } from "../../model/messages/mailbox.ts";
+import type { Format } from "../format.ts";
+
+export const postmark: Format = {
+  refusesCopies: true,
+  mail: {
+    provider: "Postmark",
+    defaultUrl: "https://api.postmarkapp.com/email",
+    apiKey: { header: "x-postmark-server-token", prefix: "" },
+    headers: { accept: "application/json" },
+    body: ({ from, replyTo, to, subject, text, html }) => ({
+      From: writeMailbox(from),
+      To: to,
+      ReplyTo: replyTo && writeMailbox(replyTo),
+      Subject: subject,
+      TextBody: text,
+      HtmlBody: html,
+      // A tracked link would take its token through Postmark's redirect and into its statistics.
+      TrackLinks: "None",
+      TrackOpens: false,
+    }),
+  },
+};
