@@ -8,7 +8,7 @@ import type { Format, WireEvent } from "../wire/format.ts";
 import { storedFormat } from "../wire/formats/index.ts";
 import { afterLimits, attemptError } from "../wire/outcome.ts";
 import { post } from "../wire/post.ts";
-import { echoesOfFields, withProviderWords } from "../wire/provider-words.ts";
+import { providerWords } from "../wire/provider-words.ts";
 import { type Content, type Credentials, signRequest } from "../wire/request.ts";
 import { responseText } from "../wire/response-text.ts";
 import { reveal } from "./reveal.ts";
@@ -54,16 +54,15 @@ export async function send(env: Env, app: string, target: Target, content: Claim
   const request = await signRequest(format, event, credentials, message);
   const exchange = await post(destinationOf(env, target, event.context, credentials), request, afterLimits(target));
   const error = attemptError(exchange, credentials.secretTexts, event.secret);
-  const quotesProvider = error !== null && target.message !== undefined;
+  const refusal =
+    error !== null && format.mail ? providerWords(exchange, credentials.secretTexts, event.secretFields) : null;
   return {
     kind: "attempt",
     startedAt: exchange.startedAt,
     durationMs: Math.max(0, exchange.durationMs),
     statusCode: exchange.status,
-    error: quotesProvider
-      ? withProviderWords(error, exchange, [...credentials.secretTexts, ...echoesOfFields(event.secretFields)])
-      : error,
-    responseBody: event.secret ? null : responseText(exchange, credentials.secretTexts),
+    error,
+    responseBody: event.secret ? refusal : responseText(exchange, credentials.secretTexts),
     timedOut: exchange.status === null && exchange.problem?.kind === "timeout",
     retryAfterMs: exchange.retryAfterMs,
   };

@@ -17,7 +17,6 @@ import type { Verdict } from "../wire/format.ts";
 import { storedFormat } from "../wire/formats/index.ts";
 import { afterLimits, attemptError } from "../wire/outcome.ts";
 import { post } from "../wire/post.ts";
-import { withProviderWords } from "../wire/provider-words.ts";
 import { type Content, signRequest } from "../wire/request.ts";
 import { responseText } from "../wire/response-text.ts";
 
@@ -80,7 +79,7 @@ export async function testHandler(
     },
     response: exchange.status === null ? null : { status_code: exchange.status, body },
     duration_ms: exchange.durationMs,
-    error: error && target.message ? withProviderWords(error, exchange, credentials.secretTexts) : error,
+    error,
     warnings: consent.result.warnings,
     is_allowed: verdict && error === null ? verdict.kind === "allow" : undefined,
     ...(verdict?.kind === "deny" && verdict.misconfigured !== undefined && { is_allowed: false, misconfigured: true }),

@@ -1,6 +1,4 @@
-/** What a mail provider or a chat says when it refuses a message. */
-
-import { PROVIDER_SAYS } from "../model/calls/causes.ts";
+/** What a mail provider says when it refuses a mail that holds a token or a code. */
 import { isJsonObject } from "../model/json/json.ts";
 import { secretsOfUrl } from "../model/values/url-secrets.ts";
 import { asOneLine } from "./formats/chat.ts";
@@ -9,15 +7,11 @@ import type { Exchange } from "./post.ts";
 import { decodeLeniently, echoesOf, maskEchoes } from "./response-text.ts";
 
 const MAX_WORDS_LENGTH = 400;
-/** Slack answers with a bare word, such as `channel_is_archived`. */
-const ERROR_WORD = /^[a-z_]{1,64}$/;
 
-function wordsIn(body: string): string | undefined {
-  if (ERROR_WORD.test(body)) return body;
+function messageIn({ body }: Exchange): unknown {
   try {
-    const answer: unknown = JSON.parse(body);
-    const words = isJsonObject(answer) ? (answer.message ?? answer.Message) : undefined;
-    return typeof words === "string" ? words : undefined;
+    const answer: unknown = JSON.parse(decodeLeniently(body));
+    return isJsonObject(answer) ? (answer.message ?? answer.Message) : undefined;
   } catch {
     return undefined;
   }
@@ -28,13 +22,10 @@ function textsIn(value: unknown): string[] {
   return value == null ? [] : [String(value)];
 }
 
-/** What to mask of an event's secret fields, in case the provider quotes the mail. */
-export function echoesOfFields(fields: unknown): string[] {
-  return echoesOf(textsIn(fields).flatMap((text) => [text, ...secretsOfUrl(text)]));
-}
-
-/** The attempt's error, followed by the provider's own words with each of `echoes` masked. */
-export function withProviderWords(error: string, exchange: Exchange, echoes: readonly string[]): string {
-  const words = exchange.problem ? undefined : wordsIn(decodeLeniently(exchange.body).trim());
-  return words ? error + PROVIDER_SAYS + shorten(asOneLine(maskEchoes(words, echoes)), MAX_WORDS_LENGTH) : error;
+/** Only the answer's `message`, with the handler's secrets and the event's masked. The rest could quote the mail. */
+export function providerWords(exchange: Exchange, echoes: readonly string[], secretFields: unknown): string | null {
+  const words = messageIn(exchange);
+  if (typeof words !== "string") return null;
+  const secrets = textsIn(secretFields).flatMap((text) => [text, ...secretsOfUrl(text)]);
+  return shorten(asOneLine(maskEchoes(words, [...echoes, ...echoesOf(secrets)])), MAX_WORDS_LENGTH);
 }

@@ -432,6 +432,7 @@ describe("a replay", () => {
           deliveries: 1,
           cancelled: 1,
           with_secrets: 2,
+          mails: 0,
           complete: true,
         });
         expect(await preview({ filter: {} })).toMatchObject({ deliveries: 4, cancelled: 0, with_secrets: 0 });

@@ -3,16 +3,30 @@
 import { checkPayload } from "../../model/calls/call-schemas.ts";
 import type { EventType } from "../../model/events/declaration.ts";
 import { subjectOf } from "../../model/events/ids.ts";
-import { type EventSecrets, splitSecrets, withoutSecrets } from "../../model/events/secret-fields.ts";
+import {
+  type EventSecrets,
+  joinSecrets,
+  REDACTED,
+  splitSecrets,
+  withoutSecrets,
+} from "../../model/events/secret-fields.ts";
 import { type JsonObject, parseJson, stringifyJson } from "../../model/json/json.ts";
 import type { Env } from "../../platform/env.ts";
 import { openVault } from "../../platform/vault.ts";
 import { type Idempotency, type IncomingCall, type IncomingEvent, toIncoming } from "../../protocol/after.ts";
 import type { Configuration } from "../settings/index.ts";
 
+/** A Worker of release 0.2.0 seals a reset's token, but not the link that holds the same token. */
+function hasOpenSecret({ fixed, secret_fields }: EventType, event: IncomingEvent): boolean {
+  if (!fixed) return false;
+  const payload = parseJson(event.payload) as JsonObject;
+  return secret_fields.some((field) => payload[field] != null && payload[field] !== REDACTED);
+}
+
 function typeToSeal(config: Configuration, event: IncomingEvent): EventType | undefined {
-  const type = event.sealed === null ? config.findType(event.type) : undefined;
-  return type?.secret_fields.length ? type : undefined;
+  const type = config.findType(event.type);
+  if (!type?.secret_fields.length) return undefined;
+  return event.sealed === null || hasOpenSecret(type, event) ? type : undefined;
 }
 
 export function hasDeclaredSecrets(config: Configuration, call: IncomingCall): boolean {
@@ -52,7 +66,9 @@ export async function sealDeclaredSecrets(env: Env, config: Configuration, call:
   const events = call.events.map(async (event, index) => {
     const type = types[index];
     if (!type) return event;
-    const payload = checkPayload(type, parseJson(event.payload) as JsonObject, ["events", index, "payload"]);
+    const known = event.sealed === null ? {} : (await vault.open<EventSecrets>(app, event.sealed)).fields;
+    const given = joinSecrets(parseJson(event.payload) as JsonObject, known);
+    const payload = checkPayload(type, given, ["events", index, "payload"]);
     const split = splitSecrets(type, payload);
     if (!split) return event;
     const sealed = await vault.seal(app, { fields: split.fields, requestBody } satisfies EventSecrets);

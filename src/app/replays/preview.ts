@@ -1,4 +1,6 @@
+import { sendsMail } from "../../config/app-config.ts";
 import type { ReplayPreview } from "../../model/admin/replay-views.ts";
+import type { Delivery } from "../../model/delivery/stored-event.ts";
 import type { Archive } from "../archive/index.ts";
 import type { Unarchived } from "../events/index.ts";
 import { type CandidateNeeds, deliveriesToOpen, findMatching, toCandidates } from "./candidates.ts";
@@ -15,7 +17,8 @@ interface Needs extends CandidateNeeds {
 /** Counts what a replay would open now. Each page takes the archive's lock anew, so new events are not held up. */
 export async function countReplay(needs: Needs, choice: ReplayChoice): Promise<ReplayPreview> {
   const { archive, unarchived } = needs;
-  const preview = { events: 0, deliveries: 0, cancelled: 0, with_secrets: 0 };
+  const preview = { events: 0, deliveries: 0, cancelled: 0, with_secrets: 0, mails: 0 };
+  const mailKeys = new Set(needs.config.current.handlers.filter(sendsMail).map(({ key }) => key));
   const caughtUp = await archive.withLock((session) => session.catchUp());
   const last = unarchived.newestSeq;
   let first: number | null = 0;
@@ -24,13 +27,15 @@ export async function countReplay(needs: Needs, choice: ReplayChoice): Promise<R
     const range: { first: number; last: number; limit: number } = { first, last, limit: PAGE_EVENTS };
     const page = await archive.withLock((session) => findMatching(session, needs, choice.filter, range));
     for (const event of toCandidates(needs, page.events)) {
-      const countWith = (change: Partial<ReplayChoice>): number =>
-        deliveriesToOpen(needs, { ...choice, ...change, number: Number.POSITIVE_INFINITY }, event, Date.now()).length;
-      const chosen = countWith({});
+      const openedWith = (change: Partial<ReplayChoice>): Delivery[] =>
+        deliveriesToOpen(needs, { ...choice, ...change, number: Number.POSITIVE_INFINITY }, event, Date.now());
+      const opened = openedWith({});
+      const chosen = opened.length;
+      preview.mails += opened.filter(({ handler }) => mailKeys.has(handler)).length;
       preview.events += Math.min(chosen, 1);
       preview.deliveries += chosen;
-      preview.cancelled += countWith({ skipCancelled: false }) - chosen;
-      preview.with_secrets += countWith({ skipSecrets: false }) - chosen;
+      preview.cancelled += openedWith({ skipCancelled: false }).length - chosen;
+      preview.with_secrets += openedWith({ skipSecrets: false }).length - chosen;
     }
     first = page.next;
   }

@@ -24,7 +24,8 @@ function deliveries(count: number): string {
 
 function describePreview(preview: ReplayPreview): string {
   const atLeast = preview.complete ? "" : "at least ";
-  return `a replay would open ${atLeast}${deliveries(preview.deliveries)} of ${counted(preview.events, "event")}.`;
+  const mails = preview.mails > 0 ? ` That would mail people again: ${atLeast}${counted(preview.mails, "mail")}.` : "";
+  return `a replay would open ${atLeast}${deliveries(preview.deliveries)} of ${counted(preview.events, "event")}.${mails}`;
 }
 
 async function follow(api: ServiceApi, path: string, started: ReplayView): Promise<ReplayView> {

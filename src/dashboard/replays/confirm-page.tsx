@@ -25,7 +25,7 @@ async function ask(c: PageContext): Promise<Response> {
   const [filter, to] = [filterOf(form), textOf(form, "to")];
   const asked = new URLSearchParams({ ...filter, to });
   const preview = await api.call<ReplayPreview>("POST", apiPath(c, "replays", "preview"), { body: replayOf(asked) });
-  const { events, deliveries, cancelled, with_secrets, complete } = preview;
+  const { events, deliveries, cancelled, with_secrets, mails, complete } = preview;
   const { handlers } = await readStats(c, { window: "1h" });
   const failing = handlers.filter(({ id, after }) => after.health === "unhealthy" && id === (to || id));
   const count = (number: number, one: string, many?: string): string =>
@@ -46,6 +46,11 @@ async function ask(c: PageContext): Promise<Response> {
           If it still is, what this replay sends to it will fail again.
         </Alert>
       ))}
+      {mails > 0 && (
+        <Alert tone="warn" title={`This would mail people again: ${count(mails, "mail")}`}>
+          Each is a new mail, also for someone who got the first one.
+        </Alert>
+      )}
       <Card>
         <dl class="facts">
           <dt>Filter</dt>
@@ -73,7 +78,7 @@ async function ask(c: PageContext): Promise<Response> {
             <Check
               name="include_secrets"
               label={`Also send ${count(with_secrets, "delivery", "deliveries")} with a token or a code`}
-              hint="Reset mails, magic links and the like. By now they may have expired, and will surprise their owners."
+              hint="Reset mails, magic links and the like. People would get them again, though by now they may have expired."
             />
           )}
           <div class="row">

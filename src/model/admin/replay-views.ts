@@ -22,6 +22,9 @@ export const replayPreviewView = z.object({
   deliveries: count.describe("Those that the replay would open now"),
   cancelled: count.describe("How many more `include_cancelled` would add"),
   with_secrets: count.describe("How many more `include_secrets` would add"),
+  mails: count.describe(
+    "How many of `deliveries` go to a mail handler. Each mails a person, perhaps for the second time",
+  ),
   complete: z.boolean().describe("False if counting stopped, after at most 5,000 events"),
 });
 

@@ -9,9 +9,6 @@ import { MUTABLE_FIELDS } from "../events/mutations.ts";
 const INVALID_ANSWER = /^(gave an answer that is not valid: )(.*)(: .*)$/s;
 const CHANGED_KEY = /^(changed|dropped) ".*"/s;
 const REDIRECT_TARGET = /; its Location is .*/s;
-/** Stands between an attempt's error and the words of a mail provider or a chat. */
-export const PROVIDER_SAYS = "; the provider says: ";
-const PROVIDER_WORDS = new RegExp(`${PROVIDER_SAYS}.*`, "s");
 const OWN_KEYS = new Set(["is_allowed", "reason", "data", "mutations", "claims", ...MUTABLE_FIELDS, ...DEMANDS]);
 
 /** The path as far as its keys are those of the protocol. */
@@ -25,5 +22,5 @@ function knownPart(path: string): string {
 export function withoutAnswerText(cause: string): string {
   const [, start, path, problem] = INVALID_ANSWER.exec(cause) ?? [];
   if (path !== undefined) return `${start}${knownPart(path)}${problem}`;
-  return cause.replace(CHANGED_KEY, "$1 a field").replace(REDIRECT_TARGET, "").replace(PROVIDER_WORDS, "");
+  return cause.replace(CHANGED_KEY, "$1 a field").replace(REDIRECT_TARGET, "");
 }
