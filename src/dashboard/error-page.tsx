@@ -3,9 +3,10 @@ import { toFailure } from "../platform/failures.ts";
 import type { PageContext } from "./context.ts";
 import { pagePath, withQuery } from "./request/paths.ts";
 import { Card, Heading, LinkButton } from "./ui/blocks.tsx";
-import { Action, Refusal } from "./ui/fields.tsx";
+import { Action } from "./ui/fields.tsx";
 import { plural } from "./ui/format.ts";
 import { render } from "./ui/layout.tsx";
+import { Refusal } from "./ui/refusal.tsx";
 
 const TITLES: Record<number, string> = { 403: "Not allowed", 404: "Not found", 503: "Not available right now" };
 

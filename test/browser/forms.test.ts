@@ -124,7 +124,9 @@ test("a filter shows how many of the last 100 events it would match, as it is ty
   await follow(page, "History");
   expect(await textOf(page)).toContain("12345678901234567891");
   await follow(page, "Settings");
-  expect(await textOf(page, "tbody")).toMatch(new RegExp(`DB\\s+#\\d+ to #${events.at(-1).seq}\\s+[\\d.]+ [kM]B`));
+  expect(await textOf(page, "tbody >> nth=0")).toMatch(
+    new RegExp(`DB\\s+#\\d+ to #${events.at(-1).seq}\\s+[\\d.]+ [kM]B`),
+  );
 });
 
 test("a pasted secret and URL work, a doubtful secret is warned of, and none is lost with a refusal", async () => {
@@ -185,4 +187,46 @@ test("a date in a link's filter reaches the replay in whatever form it has, or i
     "tomorrow",
     expect.stringContaining("ISO 8601"),
   ]);
+});
+
+const invalidFields = (page) => page.locator("[aria-invalid=true]").evaluateAll((all) => all.map(({ name }) => name));
+const focusedField = (page) => page.evaluate(() => document.activeElement.name);
+
+test("a handler's form names its mistakes of every kind at once, and the focus is on the first", async () => {
+  await appWith("sloppy", ["crm"]);
+  const page = await visit("/admin/apps/sloppy/new-handler");
+  await page.getByLabel("Id", { exact: true }).fill("crm");
+  await page.getByLabel("URL").fill("ftp://crm.example");
+  await page.getByLabel("Extra headers").fill("no colon");
+  await page.getByLabel("before_user_create").check();
+  await page.getByLabel("Filter", { exact: true }).fill("{");
+  await page.getByLabel("Requests in flight").fill("0");
+  await page.getByLabel("Pause when it answers 410").check();
+  await press(page, "Add handler");
+  expect(await invalidFields(page)).toEqual(["id", "url", "headers", "filter", "max_concurrency", "disable_on_gone"]);
+  expect(await focusedField(page)).toBe("id");
+  expect(await textOf(page, "[role=alert]")).toMatch(/^The form has 6 mistakes\s+Id: is taken\s+URL: /);
+  await page.getByRole("link", { name: "Requests in flight" }).click();
+  expect(await focusedField(page)).toBe("max_concurrency");
+
+  await page.goto("/admin/apps/sloppy/handlers/crm");
+  await page.getByLabel("Extra headers").fill("Host: a\nBad Name: b");
+  await page.getByLabel("Timeout").fill("9999");
+  await press(page, "Save handler");
+  expect([await invalidFields(page), await focusedField(page)]).toEqual([["headers", "timeout_seconds"], "headers"]);
+  expect(await noteOn(page, "headers")).toMatch(/^Host is set by .*; Bad Name is not a valid header name$/);
+  expect((await api("GET", "sloppy")).version).toBe(1);
+});
+
+test("the settings name their mistakes of every kind at once", async () => {
+  await api("PUT", "unsettled", {});
+  const page = await visit("/admin/apps/unsettled/settings");
+  await page.getByLabel("Keep events for").fill("1");
+  await page.getByLabel("Spare databases").fill("DB_MISSING");
+  await page.getByLabel("Your own event types").fill("{oops");
+  await page.getByLabel("Origins").fill("shop");
+  await press(page, "Save settings");
+  expect(await invalidFields(page)).toEqual(["retention_days", "spare_databases", "event_types", "origins"]);
+  expect(await focusedField(page)).toBe("retention_days");
+  expect((await api("GET", "unsettled")).version).toBe(1);
 });

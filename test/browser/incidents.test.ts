@@ -30,7 +30,7 @@ describe("sign-ins", () => {
 
     const page = await visit("/admin/apps/gated");
     expect(await textOf(page, "#live > :first-child")).toMatch(
-      /Sign-ins are failing, because gate fails.*status 500.*on_failure: "allow".*anyone gets through.*Pause it.*unchecked/s,
+      /Sign-ups are failing, because gate fails.*status 500.*on_failure: "allow".*anyone gets through.*Pause it.*unchecked/s,
     );
     const figures = await page.locator(".figures").first().locator("b").allInnerTexts();
     expect(figures).toEqual(["1", "1", "3", expect.stringMatching(/^[\d.]+ m?s$/)]);

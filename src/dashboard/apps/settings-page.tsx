@@ -3,6 +3,7 @@ import { databaseNames } from "../../platform/env.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
 import { readConfig, readStats, writeConfig } from "../request/api-client.ts";
 import { submit, textOf } from "../request/forms.ts";
+import { previewConfig, type Rehearsal } from "../request/mistakes.ts";
 import { redirectWithNotice } from "../request/notices.ts";
 import { apiPath, pagePath } from "../request/paths.ts";
 import { Card, Heading } from "../ui/blocks.tsx";
@@ -49,6 +50,14 @@ async function save(c: PageContext): Promise<Response> {
   return redirectWithNotice(c, pagePath(c, "settings"), "Saved the settings.", warnings);
 }
 
+async function rehearse(c: PageContext): Promise<Rehearsal> {
+  const config = await readConfig(c);
+  return {
+    validValues: settingsToForm(config),
+    check: async (values) => previewConfig(c, settingsFromForm(values, config)),
+  };
+}
+
 async function remove(c: PageContext): Promise<Response> {
   const app = param(c, "app");
   if (textOf(c.var.form, "confirmation") !== app) {
@@ -60,6 +69,6 @@ async function remove(c: PageContext): Promise<Response> {
 
 export function addSettingsPage(pages: Pages): void {
   pages.get("/admin/apps/:app/settings", (c) => show(c));
-  pages.post("/admin/apps/:app/settings", submit(save, show));
+  pages.post("/admin/apps/:app/settings", submit(save, show, rehearse));
   pages.post("/admin/apps/:app/delete", remove);
 }

@@ -24,7 +24,7 @@ body { background: var(--page); color: var(--text); font: 14px/1.5 Inter, system
 h1 { font-size: 22px; font-weight: 650; letter-spacing: -0.02em; line-height: 1.3; }
 h2, h3 { font-size: 14px; font-weight: 600; }
 a { color: var(--accent); text-decoration: none; }
-a:hover { text-decoration: underline; }
+a:hover, :is(p, small, .alert) a:not(.button) { text-decoration: underline; text-underline-offset: 2px; }
 code, pre { font: 12.5px/1.6 var(--mono); }
 pre { background: var(--sunken); border-radius: 8px; padding: 12px 14px; white-space: pre-wrap; }
 ol, ul { list-style: none; padding: 0; }
@@ -74,6 +74,7 @@ textarea { font: 12.5px/1.6 var(--mono); resize: vertical; }
 input[type="checkbox"] { flex: none; width: 16px; height: 21px; min-height: 0; accent-color: var(--solid); }
 input:disabled, input:read-only:not([type="checkbox"]), select:disabled, textarea:disabled { background: var(--sunken); }
 [aria-invalid="true"] { border-color: var(--bad); }
+[id^="field-"] { scroll-margin-block: 64px; }
 summary { cursor: pointer; font-size: 13px; font-weight: 500; }
 details[open] > summary { margin-bottom: 10px; }
 output { font-weight: 500; }

@@ -11,6 +11,7 @@ export const COMPONENT_STYLES = `
 .card > header:last-child { border: 0; }
 .padded { padding: 18px; }
 .empty { display: grid; gap: 6px; justify-items: center; padding: 44px 18px; text-align: center; }
+.empty strong { font-weight: 600; }
 .empty p { max-width: 480px; color: var(--muted); }
 .empty .button { margin-top: 8px; }
 .alert {
@@ -99,6 +100,7 @@ legend { padding: 0; margin-bottom: 6px; }
   .padded, .figures > div, .alert, .card > header { padding: 14px; }
   :is(th, td):first-child { padding-left: 14px; }
   :is(th, td):nth-child(n + 2) { padding-right: 14px; }
+  th, th.number { white-space: normal; overflow-wrap: normal; }
   .stacked thead { display: none; }
   .stacked tr { display: grid; grid-template-columns: minmax(0, 1fr) auto; gap: 8px; padding: 14px; }
   .stacked td:not(:first-child, :has(> .status)), .stacked td.tight { grid-column: 1 / -1; }

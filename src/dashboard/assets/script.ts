@@ -1,4 +1,7 @@
-/** Every page works without this. It adds confirmations, copy buttons, a filter's count as it is typed, and parts that refresh themselves. */
+/**
+ * Every page works without this. It adds confirmations, copy buttons, a filter's count as it is typed, the focus on a
+ * form's first mistake, and parts that refresh themselves.
+ */
 export const SCRIPT = `
 document.addEventListener("submit", (event) => {
   const question = event.target.dataset.confirm;
@@ -28,6 +31,10 @@ matches?.form.addEventListener("input", async ({ target }) => {
 });
 
 if (matchMedia("(max-width: 760px)").matches) document.querySelector("[data-fold]")?.removeAttribute("open");
+
+const mistake = document.querySelector('[aria-invalid="true"]');
+mistake?.closest("details")?.setAttribute("open", "");
+mistake?.focus();
 
 const FOCUSABLE = "a, button, summary, [tabindex]";
 

@@ -5,6 +5,7 @@ import type { ServiceError } from "../../model/errors.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
 import { readConfig, readStats, writeConfig } from "../request/api-client.ts";
 import { submit } from "../request/forms.ts";
+import type { Rehearsal } from "../request/mistakes.ts";
 import { redirectWithNotice } from "../request/notices.ts";
 import { apiPath, pagePath } from "../request/paths.ts";
 import { Card, type Html, Live } from "../ui/blocks.tsx";
@@ -15,6 +16,7 @@ import { describeMatches } from "./filter-matches.ts";
 import { HandlerFields } from "./form.tsx";
 import { handlerFromForm, handlerToForm } from "./form-values.ts";
 import { HandlerHeading } from "./heading.tsx";
+import { previewHandler } from "./preview.ts";
 import { type Described, describe, handlerStates, operationsOf, whilePaused } from "./state.ts";
 
 const REFRESH_SECONDS = 10;
@@ -94,6 +96,14 @@ async function save(c: PageContext): Promise<Response> {
   ]);
 }
 
+async function rehearse(c: PageContext): Promise<Rehearsal> {
+  const config = await readConfig(c);
+  const stored = findHandler(config.handlers, param(c, "id"));
+  const validValues = handlerToForm(stored, config.version);
+  validValues.set("events", stored.events.join(", "));
+  return { validValues, check: async (values) => previewHandler(c, config, handlerFromForm(values, stored), stored) };
+}
+
 async function remove(c: PageContext): Promise<Response> {
   const id = param(c, "id");
   await writeConfig(c, "DELETE", apiPath(c, "handlers", id));
@@ -103,6 +113,6 @@ async function remove(c: PageContext): Promise<Response> {
 export function addHandlerPage(pages: Pages): void {
   const path = "/admin/apps/:app/handlers/:id";
   pages.get(path, (c) => show(c));
-  pages.post(path, submit(save, show));
+  pages.post(path, submit(save, show, rehearse));
   pages.post(`${path}/delete`, remove);
 }

@@ -4,6 +4,7 @@ import { subscribedTypes } from "../../model/events/catalog.ts";
 import type { PageContext, Pages } from "../context.ts";
 import { readConfig, writeConfig } from "../request/api-client.ts";
 import { idOf, submit } from "../request/forms.ts";
+import type { Rehearsal } from "../request/mistakes.ts";
 import { redirectWithNotice } from "../request/notices.ts";
 import { apiPath, pagePath } from "../request/paths.ts";
 import { Heading } from "../ui/blocks.tsx";
@@ -11,11 +12,13 @@ import { Form, Submit } from "../ui/fields.tsx";
 import { render } from "../ui/layout.tsx";
 import { HandlerFields } from "./form.tsx";
 import { eventsOf, handlerFromForm, handlerToForm } from "./form-values.ts";
+import { previewHandler } from "./preview.ts";
+
+const BLANK = { ...handlerSchema.omit({ id: true, url: true, events: true }).parse({}), id: "", url: "", events: [] };
 
 async function show(c: PageContext, refusal?: ServiceError): Promise<Response> {
   const config = await readConfig(c);
-  const defaults = handlerSchema.omit({ id: true, url: true, events: true }).parse({});
-  const values = refusal ? c.var.form : handlerToForm({ ...defaults, id: "", url: "", events: [] }, config.version);
+  const values = refusal ? c.var.form : handlerToForm(BLANK, config.version);
   return render(
     c,
     { title: "Add handler", tab: "Handlers", status: refusal?.status },
@@ -42,7 +45,17 @@ async function add(c: PageContext): Promise<Response> {
   return redirectWithNotice(c, pagePath(c, "handlers", id, "secret"), notice, warnings);
 }
 
+async function rehearse(c: PageContext): Promise<Rehearsal> {
+  const config = await readConfig(c);
+  const unused = crypto.randomUUID();
+  const valid = { ...BLANK, id: unused, url: `https://example.com/${unused}`, events: ["*"] };
+  return {
+    validValues: handlerToForm(valid, config.version),
+    check: async (values) => previewHandler(c, config, { ...handlerFromForm(values), id: idOf(values) }),
+  };
+}
+
 export function addNewHandlerPage(pages: Pages): void {
   pages.get("/admin/apps/:app/new-handler", (c) => show(c));
-  pages.post("/admin/apps/:app/new-handler", submit(add, show));
+  pages.post("/admin/apps/:app/new-handler", submit(add, show, rehearse));
 }

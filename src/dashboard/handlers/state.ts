@@ -40,6 +40,13 @@ export function operationsOf({ beforeTypes }: Described): string {
   return `${beforeTypes.slice(0, TYPES_NAMED).join(", ")}${more > 0 ? ` and ${more} more` : ""}`;
 }
 
+const SIGN_UP_TYPES = ["before_user_create", "user.pre_create"];
+
+/** What fails when a BEFORE handler does, in the words of the people who notice it. */
+export function whatItGuards({ beforeTypes }: Described): string {
+  return beforeTypes.every((type) => SIGN_UP_TYPES.includes(type)) ? "Sign-ups" : "Sign-ins";
+}
+
 /** What follows while it is paused. */
 export function whilePaused(handler: Described): string {
   const unchecked = `Operations will go through unchecked by ${handler.id} (${operationsOf(handler)}), those that it would refuse too.`;

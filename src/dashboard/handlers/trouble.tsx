@@ -5,7 +5,7 @@ import { pagePath, withQuery } from "../request/paths.ts";
 import { Alert, type Html, LinkButton } from "../ui/blocks.tsx";
 import { plural } from "../ui/format.ts";
 import { Time } from "../ui/values.tsx";
-import { type HandlerState, operationsOf } from "./state.ts";
+import { type HandlerState, operationsOf, whatItGuards } from "./state.ts";
 import { type From, PauseOrResume, SkipFailures } from "./switches.tsx";
 
 interface Props {
@@ -66,7 +66,9 @@ function FailingBefore(props: Props): Html {
       {!blocks && c.var.viewer.canManage && <PauseOrResume {...props} />}
     </>
   );
-  const title = blocks ? `Sign-ins are failing, because ${id} fails` : `${id} is failing, and is being skipped`;
+  const title = blocks
+    ? `${whatItGuards(handler)} are failing, because ${id} fails`
+    : `${id} is failing, and is being skipped`;
   return (
     <Alert tone={blocks ? "bad" : "warn"} title={title} actions={actions} footer={blocks && <WaysOut {...props} />}>
       {blocks

@@ -4,6 +4,7 @@ import { invalid, ServiceError } from "../../model/errors.ts";
 import { parseJson } from "../../model/json/json.ts";
 import { idSchema, validate } from "../../model/values/validation.ts";
 import type { PageContext } from "../context.ts";
+import { problemsOf, type Rehearsal, withOtherMistakes } from "./mistakes.ts";
 
 export function textOf(form: URLSearchParams, name: string): string {
   return form.get(name)?.trim() ?? "";
@@ -50,15 +51,20 @@ export function toForm(values: Record<string, string | number | boolean | null |
   return form;
 }
 
-/** The handler of a form's POST. If `action` is refused, `showAgain` gives the form back with all that was typed. */
+/**
+ * The handler of a form's POST. If `action` is refused, `showAgain` gives the form back with all that was typed.
+ * With `rehearse`, the refusal also names the mistakes that the first ones hid.
+ */
 export function submit(
   action: (c: PageContext) => Promise<Response>,
   showAgain: (c: PageContext, refusal: ServiceError) => Promise<Response>,
+  rehearse?: (c: PageContext) => Promise<Rehearsal>,
 ): (c: PageContext) => Promise<Response> {
   return (c) =>
-    action(c).catch((error: unknown) => {
+    action(c).catch(async (error: unknown) => {
       // That refusal is a question, which the error page asks.
       if (!(error instanceof ServiceError) || error.reason === "OpenDeliveries") throw error;
-      return showAgain(c, error);
+      if (!rehearse || problemsOf(error).length === 0) return showAgain(c, error);
+      return showAgain(c, await withOtherMistakes(error, c.var.form, await rehearse(c)));
     });
 }

@@ -64,7 +64,7 @@ export function Alert({
 export function Empty({ title, actions, children }: Titled): Html {
   return (
     <div class="empty">
-      <h3>{title}</h3>
+      <strong>{title}</strong>
       {children && <p>{children}</p>}
       {actions}
     </div>

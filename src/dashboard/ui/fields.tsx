@@ -1,15 +1,18 @@
 /** The parts of forms. A field's `name` is the API's name for it, so that a refusal finds its field. */
 import { type Child, createContext, useContext } from "hono/jsx";
-import type { Problem, ServiceError } from "../../model/errors.ts";
+import type { ServiceError } from "../../model/errors.ts";
 import { isoTime, parseBoundMs } from "../../model/values/time.ts";
-import { Alert, type Html } from "./blocks.tsx";
+import { isAboutField, problemsOf } from "../request/mistakes.ts";
+import type { Html } from "./blocks.tsx";
+import { describeProblem, Refusal } from "./refusal.tsx";
 
 export interface FormState {
   values: URLSearchParams;
   refusal?: ServiceError;
 }
 
-const State = createContext<FormState>({ values: new URLSearchParams() });
+/** Each field adds its label to `labels` as it is rendered. */
+const State = createContext<FormState & { labels?: Map<string, string> }>({ values: new URLSearchParams() });
 
 interface FormProps extends FormState {
   action: string;
@@ -18,14 +21,11 @@ interface FormProps extends FormState {
   children: Child;
 }
 
-function explain({ reason, message }: ServiceError): string {
-  return reason === "VersionMismatch"
-    ? "The configuration has changed since this page was opened. Open it again, then redo your change."
-    : message;
-}
-
-export function Refusal({ of }: { of: ServiceError }): Html {
-  return <Alert tone="bad">{explain(of)}</Alert>;
+/** The list of mistakes stands above the fields that it names, so they are rendered once beforehand. */
+function labelsOf(state: FormState, fields: Child): Map<string, string> {
+  const labels = new Map<string, string>();
+  (<State.Provider value={{ ...state, labels }}>{fields}</State.Provider>).toString();
+  return labels;
 }
 
 export function Form({ action, method = "post", values, refusal, readOnly, children }: FormProps): Html {
@@ -34,7 +34,7 @@ export function Form({ action, method = "post", values, refusal, readOnly, child
     <State.Provider value={{ values, refusal }}>
       <form method={method} action={action}>
         <fieldset class="stack" disabled={readOnly}>
-          {refusal && <Refusal of={refusal} />}
+          {refusal && <Refusal of={refusal} labels={labelsOf({ values, refusal }, children)} />}
           {version && <input type="hidden" name="version" value={version} />}
           {children}
         </fieldset>
@@ -58,11 +58,8 @@ interface FieldProps {
 }
 
 function problemWith(name: string, refusal: ServiceError | undefined): string | undefined {
-  const problems = (refusal?.info?.problems ?? []) as Problem[];
-  const isAbout = (path: string): boolean => `${path.replace(/\[\d+\]/g, "")}.`.startsWith(`${name}.`);
-  // A replay's fields are inside its `filter`, and a handler's may be inside `handlers`.
-  return problems.find(({ path }) => isAbout(path) || isAbout(path.replace(/^(handlers\[\d+\]|filter)\./, "")))
-    ?.message;
+  const problems = problemsOf(refusal).filter((problem) => isAboutField(problem, name));
+  return problems.map((problem) => describeProblem(problem, name)).join("; ") || undefined;
 }
 
 /** A browser empties a date field whose value has another form, which would drop that filter without a word. */
@@ -73,7 +70,8 @@ function asDateField(text: string): { type: FieldProps["type"]; value: string } 
 }
 
 export function Field({ name, label, hint, options, type: wanted = "text", ...attributes }: FieldProps): Html {
-  const { values, refusal } = useContext(State);
+  const { values, refusal, labels } = useContext(State);
+  labels?.set(name, label);
   const given = values.get(name) ?? "";
   const { type, value } = wanted === "datetime-local" ? asDateField(given) : { type: wanted, value: given };
   const refused = problemWith(name, refusal);
@@ -124,12 +122,24 @@ export function Field({ name, label, hint, options, type: wanted = "text", ...at
 
 export function Check(props: { name: string; value?: string; label: Child; hint?: string }): Html {
   const { name, value = "true", label, hint } = props;
+  const { values, refusal, labels } = useContext(State);
+  // A box with a value of its own is one of several with that name.
+  const id = props.value === undefined ? `field-${name}` : undefined;
+  if (id && typeof label === "string") labels?.set(name, label);
+  const problem = id && problemWith(name, refusal);
   return (
     <label class="check">
-      <input type="checkbox" name={name} value={value} checked={useContext(State).values.has(name, value)} />
+      <input
+        type="checkbox"
+        id={id}
+        name={name}
+        value={value}
+        checked={values.has(name, value)}
+        aria-invalid={problem ? "true" : undefined}
+      />
       <span>
         {label}
-        {hint && <small>{hint}</small>}
+        {(problem ?? hint) && <small class={problem && "bad toned"}>{problem ?? hint}</small>}
       </span>
     </label>
   );
