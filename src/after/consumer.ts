@@ -9,7 +9,10 @@ import type { CourierAddress } from "../protocol/courier.ts";
 import { objectStub, repeatable } from "../protocol/stubs.ts";
 import type { Assignment } from "./courier.ts";
 
-/** The queue's next batch waits for this one, even for its `waitUntil`, so an object starts any further couriers. */
+/**
+ * The queue's next batch waits for this one, even for its `waitUntil`. So an object starts any further couriers, and a
+ * healthy handler does not wait while hundreds are started for handlers that hang.
+ */
 const OWN_STARTS = 12;
 /** An object that does not answer must not hold up the queue. By then the app has queued its courier again. */
 const START_DEADLINE_MS = 5000;

@@ -84,16 +84,6 @@ export async function withOpenUrl<T extends Target>(env: Env, app: string, targe
   return credentials?.url ? { ...target, url: credentials.url } : { ...target, sealed: "" };
 }
 
-let lastChecked: { url: string; allowLoopback: boolean; problem: string | undefined } | undefined;
-
-/** Requests come in runs to one URL, and parsing it is a noticeable part of each. */
-function urlProblem(url: string, allowLoopback: boolean): string | undefined {
-  if (lastChecked?.url !== url || lastChecked.allowLoopback !== allowLoopback) {
-    lastChecked = { url, allowLoopback, problem: absoluteUrlProblem(url, allowLoopback) };
-  }
-  return lastChecked.problem;
-}
-
 function withQuery(url: string, query: Record<string, string> | undefined): string {
   if (!query) return url;
   const [, base, search] = /^([^?#]*)([^#]*)/.exec(url) as string[];
@@ -113,6 +103,6 @@ export function destinationOf(env: Env, target: Target, contextJson: string, cre
   }
   const origin = isPath(configured) ? (JSON.parse(contextJson) as { origin?: unknown }).origin : undefined;
   const url = resolveUrl(configured, target.origins, origin);
-  const problem = urlProblem(url, allowsLoopback(env));
+  const problem = absoluteUrlProblem(url, allowsLoopback(env));
   return problem ? { refused: `not sent: the URL ${problem}` } : { url, fetch: (url, init) => fetch(url, init) };
 }

@@ -1,7 +1,7 @@
 import { parseRetryAfterMs } from "../model/delivery/retry-after.ts";
 import { decompress } from "../model/json/compression.ts";
 import { concatBytes, readUpTo } from "../model/values/bytes.ts";
-import { BINDING_ORIGIN, networkCause } from "./network-cause.ts";
+import { networkCause } from "./network-cause.ts";
 import type { SignedRequest } from "./request.ts";
 
 /** Where a request goes, or why it may not be sent. */
@@ -50,16 +50,6 @@ async function undoCompression(exchange: Exchange, limits: PostLimits): Promise<
   if (body.length > limits.maxBodyBytes) exchange.problem ??= tooLarge(limits);
 }
 
-/**
- * True for the usual yes, which is quicker to read whole than as a stream. Only HTTP's framing holds a body to its
- * length: a service binding does not, nor does compression.
- */
-function isSurelyShort({ status, headers }: Response, url: string): boolean {
-  if (status !== 200 || url.startsWith(BINDING_ORIGIN) || !/^\d\d$/.test(headers.get("content-length") ?? ""))
-    return false;
-  return !headers.has("content-encoding") && !headers.has("transfer-encoding");
-}
-
 /** The one function that calls a handler. Whatever the handler does comes back as an `Exchange`. */
 export async function post(destination: Destination, request: SignedRequest, limits: PostLimits): Promise<Exchange> {
   const startedAt = Date.now();
@@ -85,9 +75,7 @@ export async function post(destination: Destination, request: SignedRequest, lim
     if (!response.ok) exchange.retryAfterMs = parseRetryAfterMs(response.headers.get("retry-after"), Date.now());
     if (response.status >= 300 && response.status < 400)
       exchange.location = response.headers.get("location") ?? undefined;
-    if (limits.bodyGraceMs === undefined && isSurelyShort(response, destination.url)) {
-      chunks.push(new Uint8Array(await response.arrayBuffer()));
-    } else reader = response.body?.getReader();
+    reader = response.body?.getReader();
     if (reader) exchange.encoding = response.headers.get("content-encoding") ?? undefined;
     if (reader && limits.bodyGraceMs !== undefined) {
       clearTimeout(timer);
