@@ -1,4 +1,5 @@
 import { admin, twoFactor } from "better-auth/plugins";
+import { sveltekitCookies } from "better-auth/svelte-kit";
 import { describe, expect, test } from "vitest";
 import { allow, deny } from "../../../support/receiver.ts";
 import { eventually } from "../../../support/wait.ts";
@@ -70,6 +71,20 @@ export function access(openSite) {
         events: [],
       });
       expect((await person.session()).user.id).toBe(person.id);
+    });
+
+    test("with a cookie plugin last, better-auth does not warn, and a denied logout clears no cookie", async () => {
+      const jar = new Map();
+      const cookies = sveltekitCookies(() => ({ cookies: { set: (name, value) => jar.set(name, value) } }));
+      const site = await openSite({ configure: () => ({ plugins: [admin(), cookies] }) });
+      const headers = { cookie: (await site.signUp()).cookie() };
+      await site.gate.reply(deny("Close the till first."), allow());
+
+      await expect(site.auth.api.signOut({ headers })).rejects.toThrow("Close the till first.");
+      expect([...jar]).toEqual([]);
+      await site.auth.api.signOut({ headers });
+      expect(jar.get("__Secure-better-auth.session_token")).toBe("");
+      expect(site.log.join()).not.toContain("placed last");
     });
 
     test("no handler can hold up a revocation, and each session is reported", async () => {

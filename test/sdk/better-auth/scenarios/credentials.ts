@@ -1,5 +1,5 @@
 import { apiKey } from "@better-auth/api-key";
-import { jwt, organization } from "better-auth/plugins";
+import { jwt, oneTimeToken, organization } from "better-auth/plugins";
 import { describe, expect, test } from "vitest";
 import { allow, deny } from "../../../support/receiver.ts";
 import { payloadOf } from "../support/site.ts";
@@ -7,6 +7,21 @@ import { payloadOf } from "../support/site.ts";
 const claimsOf = (token) => JSON.parse(Buffer.from(token.split(".")[1], "base64url").toString());
 
 export function credentials(openSite) {
+  test("an API key's session and a one-time token make no new session, and so ask no handler", async () => {
+    const plugins = [apiKey({ enableSessionForAPIKeys: true }), oneTimeToken()];
+    const site = await openSite({ configure: () => ({ plugins }) });
+    const person = await site.signUp();
+    const { key } = (await person.request("/api-key/create", {})).body;
+    const { token } = (await person.request("/one-time-token/generate")).body;
+
+    for (const answer of [
+      await site.browser().visit("/get-session", undefined, { "x-api-key": key }),
+      await site.browser().visit("/one-time-token/verify", { token }),
+    ]) {
+      expect(answer).toMatchObject({ body: { user: { id: person.id } }, asked: [], events: [] });
+    }
+  });
+
   describe("API keys", () => {
     const open = (options) =>
       openSite({

@@ -96,6 +96,22 @@ export function users(openSite) {
       expect((await site.browser().signIn(email)).status).toBe(200);
     });
 
+    test("by OAuth or a magic link, whose session is denied, leaves a user on every database", async () => {
+      const site = await openSite();
+      await site.gate.reply(on("before_session_create", deny("Not yet.")), allow());
+      const [byOAuth, byLink] = [newEmail(), newEmail()];
+      const { events } = await site.browser().visit("/sign-in/magic-link", { email: byLink });
+      for (const [email, answer] of [
+        [byLink, await site.browser().visit(payloadOf(events, "MagicLinkRequested").magic_link_url)],
+        [byOAuth, await site.browser().throughProvider("/sign-in/social", byOAuth)],
+      ]) {
+        const [{ id }] = await site.rows("user", "email", email);
+        expect(answer.location.searchParams.get("error")).toBe("WEBHOOK_DISALLOWED");
+        expect(payloadOf(answer.events, "after_user_create").user.id).toBe(id);
+        expect(await site.rows("session", "userId", id)).toEqual([]);
+      }
+    });
+
     test("that hides which addresses are taken answers alike for a taken one and a new one", async () => {
       const site = await openSite({ configure: () => ({ emailAndPassword: { autoSignIn: false } }) });
       const taken = await site.signUp();
