@@ -11,6 +11,7 @@ import { measureCost } from "./parts/cost.ts";
 import { measureFloor } from "./parts/floor.ts";
 import { measureIsolation } from "./parts/isolation.ts";
 import { measureOutage } from "./parts/outage.ts";
+import { measurePlugin } from "./parts/plugin.ts";
 import { measureStartup } from "./parts/startup.ts";
 import { measureSustained } from "./parts/sustained.ts";
 import { report } from "./report.ts";
@@ -30,6 +31,7 @@ const PARTS: Record<string, (setup: Setup, effort: Effort) => Promise<Figures>> 
   replay: measureReplay,
   outage: measureOutage,
   startup: measureStartup,
+  plugin: measurePlugin,
 };
 
 const { quick, json, only } = parseArgs({
@@ -64,7 +66,7 @@ async function run(...names: string[]): Promise<void> {
   }
 }
 
-await run("backlog", "floor", "caps", "background", "busy", "replay", "startup", "outage");
+await run("backlog", "floor", "caps", "background", "busy", "replay", "startup", "outage", "plugin");
 // The cost is counted, not timed, and its logins are seconds apart, so it shares the machine.
 await Promise.all([run("cost"), run("isolation", "sustained")]);
 receiver.close();
