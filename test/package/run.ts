@@ -120,6 +120,10 @@ async function checkInstall(source, spec, peers) {
         await compile(project, ["with-better-auth.ts"], { types: ["node"], skipLibCheck: true });
         await signUp(project, "with-better-auth", url);
       });
+      await check("an exported better-auth compiles with declarations, with and without strict", async () => {
+        const options = { types: ["node"], skipLibCheck: true, declaration: true };
+        for (const strict of [true, false]) await compile(project, ["exports-auth.ts"], { ...options, strict });
+      });
     }
     await check("a receiver's bundle has no dependency and nothing of the Worker", () =>
       checkBundle(project, "receiver", /^(sdk\/(receiver|events)|model\/|wire\/(signing|secret-text))/),
