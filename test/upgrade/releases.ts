@@ -57,6 +57,7 @@ async function installToday(folder, firstRelease) {
 
 /** Gives `{module, config, migrations, sdk}` for each version, and for `TODAY`. */
 export async function buildReleases(folder) {
+  // The earlier releases are built with today's dependencies. `sift` is among the tools for 0.2.0 alone.
   symlinkSync(join(ROOT, "node_modules"), join(folder, "node_modules"));
   const releases = {};
   const add = async (name, project, source = project) => {
