@@ -12,6 +12,7 @@ import { addEventRoutes } from "./routes/events.ts";
 import { addHandlerRoutes } from "./routes/handlers.ts";
 import { addKeyRoutes } from "./routes/keys.ts";
 import { addReplayRoutes } from "./routes/replays.ts";
+import { addRuleRoutes } from "./routes/rules.ts";
 import { addServiceRoutes } from "./routes/service.ts";
 import { addUserRoutes } from "./routes/users.ts";
 import { addVersionRoutes } from "./routes/versions.ts";
@@ -28,6 +29,7 @@ export function createApi(): Api {
   addAppRoutes(api);
   addVersionRoutes(api);
   addHandlerRoutes(api);
+  addRuleRoutes(api);
   addEventRoutes(api);
   addDownloadRoute(api);
   addDecisionRoutes(api);

@@ -8,13 +8,18 @@ import { isMaskedUrl } from "../model/values/url-secrets.ts";
 import type { Env } from "../platform/env.ts";
 import { FORMATS } from "../wire/formats/index.ts";
 
-type Write = Partial<Pick<AppInput, "spare_databases" | "event_types">> & { handlers: HandlerPatch[] };
+type Write = Partial<Pick<AppInput, "spare_databases" | "event_types" | "rules">> & { handlers: HandlerPatch[] };
 
 /** What release 1 would save unchecked, or save and then fail on. */
 function needsRelease2({ handlers, spare_databases = [], event_types = [] }: Write): boolean {
   const isNew = ({ filter, disable_on_gone, url = "", format = "authgear" }: HandlerPatch): boolean =>
     Boolean(filter || disable_on_gone) || isMaskedUrl(url) || !FORMATS[format].signatureHeader;
   return spare_databases.length > 0 || event_types.some((entry) => typeof entry !== "string") || handlers.some(isNew);
+}
+
+/** What release 0.2.0 would save, and then not act on. */
+function needsRules({ handlers, rules = [] }: Write): boolean {
+  return rules.length > 0 || handlers.some(({ mode }) => mode === "monitor");
 }
 
 async function requireOperation(env: Env, app: string, name: `knowsRelease${2 | 3}Config`): Promise<void> {
@@ -37,6 +42,7 @@ export async function requireThisRelease(
   write: Write,
   query: { grace_seconds?: number },
 ): Promise<void> {
-  if (query.grace_seconds !== undefined || write.handlers.some(needsTemplates)) await requireRelease3(env, app);
+  if (query.grace_seconds !== undefined || needsRules(write) || write.handlers.some(needsTemplates))
+    await requireRelease3(env, app);
   else if (needsRelease2(write)) await requireOperation(env, app, "knowsRelease2Config");
 }

@@ -1,7 +1,7 @@
 import { WorkerEntrypoint } from "cloudflare:workers";
 import * as z from "zod";
 import { logRefusal, runAfter } from "../after/accept.ts";
-import { runBefore } from "../before/chain.ts";
+import { runBefore } from "../before/run.ts";
 import type { AfterCall, AfterResult, BeforeCall, BeforeResult } from "../model/calls/calls.ts";
 import { ServiceError } from "../model/errors.ts";
 import type { Id } from "../model/events/ids.ts";

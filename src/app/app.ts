@@ -14,6 +14,7 @@ import {
   HeldDecisions,
   IndexExpiry,
   Indexer,
+  LimitCounts,
   peopleOf,
 } from "./people/index.ts";
 import { Replays, replayJobs } from "./replays/index.ts";
@@ -101,6 +102,7 @@ export class App {
 
     // the features
     const decisions = own(new HeldDecisions(storage, use, config));
+    const limits = own(new LimitCounts(storage));
     const indexExpiry = own(new IndexExpiry({ storage, use, config, index, archive }));
     const secretExpiry = own(new SecretExpiry({ storage, config, held, backlog, archive }));
     const reencrypter = own(new Reencrypter({ env, storage, config, resealer, held, archive }));
@@ -109,7 +111,7 @@ export class App {
     const parts = {
       ...delivery,
       ...{ setbacks, history, keys, resealer, idempotency, archive, appList: deployment },
-      ...{ index, decisions, erasures, secretExpiry, reencrypter },
+      ...{ index, decisions, erasures, limits, secretExpiry, reencrypter },
       peopleOf: (filter: EventFilter): People | undefined => peopleOf(index, filter),
     };
 
@@ -120,6 +122,7 @@ export class App {
       ...secretExpiry.jobsInObject(),
       { name: "old idempotency keys", startedBy: "cron", step: () => storage.write((tx) => idempotency.forgetOld(tx)) },
       { name: "erased addresses", startedBy: "cron", step: () => storage.write((tx) => erasures.expireAddresses(tx)) },
+      limits.expiryJob(config.current.rules),
       { name: "clear URLs", startedBy: "cron", step: () => resealer.sealClearUrls() },
     ];
     const jobsInD1 = (): Job[] => [

@@ -1,31 +1,21 @@
 import type { DecisionStep } from "../model/admin/decision-views.ts";
 import type { Allowance } from "../model/calls/answers.ts";
-import {
-  checkBeforeCall,
-  checkEventSize,
-  checkPayload,
-  checkPhase,
-  completeContext,
-} from "../model/calls/call-schemas.ts";
 import type { BeforeResult, Denial } from "../model/calls/calls.ts";
 import { withoutAnswerText } from "../model/calls/causes.ts";
 import { Consent } from "../model/calls/consent.ts";
 import { misconfigurationCause } from "../model/calls/misconfiguration.ts";
 import { type Failure, ServiceError } from "../model/errors.ts";
-import { newEventId } from "../model/events/event-id.ts";
 import { matchesFilter } from "../model/events/filter.ts";
 import { mutatedPaths } from "../model/events/mutations.ts";
-import { REDACTED, redactPayload, withoutSecrets, withRequestBody } from "../model/events/secret-fields.ts";
+import { REDACTED, redactPayload, withRequestBody } from "../model/events/secret-fields.ts";
 import { stringifyJson } from "../model/json/json.ts";
 import { byteLength } from "../model/values/bytes.ts";
-import type { Background, Env } from "../platform/env.ts";
+import type { Env } from "../platform/env.ts";
 import { toFailure } from "../platform/failures.ts";
 import { log } from "../platform/log.ts";
 import type { BeforeHandler, BeforePlan, BeforeSample } from "../protocol/before.ts";
 import { ask, type Miss, type Question } from "./ask.ts";
-import { fetchPlan } from "./plan.ts";
 import { denied, missed } from "./refusals.ts";
-import { reportBefore } from "./report.ts";
 
 /** An unexpected error may have cost us a denial, so it is marked: the client must not take it for an outage. */
 function ownFailure(error: unknown, app: string): Failure {
@@ -35,10 +25,12 @@ function ownFailure(error: unknown, app: string): Failure {
 }
 
 /** Asks the handlers of one BEFORE event in order, and keeps what they have said so far. */
-class Chain {
+export class Chain {
   readonly steps: DecisionStep[] = [];
   readonly samples: BeforeSample[] = [];
   readonly denials: Denial[] = [];
+  /** The handlers in monitor mode that the chain has come to, each with the event as it stood then. */
+  readonly monitors: { handler: BeforeHandler; question: Question }[] = [];
   readonly #env: Env;
   readonly #plan: BeforePlan;
   readonly #consent: Consent;
@@ -60,6 +52,10 @@ class Chain {
     const { handlers, stopOnDeny, eventType } = this.#plan;
     let failure: Failure | undefined;
     for (const handler of handlers) {
+      if (handler.monitor) {
+        this.monitors.push({ handler, question: this.#question });
+        continue;
+      }
       try {
         if (!this.#passesFilter(handler)) continue;
         failure = await this.#consult(handler, deadline);
@@ -70,6 +66,16 @@ class Chain {
     }
     if (this.denials.length > 0) return denied(this.denials, this.#plan);
     return failure ?? { ok: true, ...this.#consent.result };
+  }
+
+  /** Asks one handler in monitor mode. Its steps say what would have happened. */
+  async observe(handler: BeforeHandler, deadline: number): Promise<DecisionStep[]> {
+    if (this.#passesFilter(handler)) await this.#consult(handler, deadline);
+    return this.steps.map(({ outcome, ...step }) => ({
+      ...step,
+      outcome: outcome === "denied" ? "would_deny" : outcome,
+      mode: "monitor",
+    }));
   }
 
   #passesFilter({ filter }: BeforeHandler): boolean {
@@ -109,7 +115,8 @@ class Chain {
         const cause = misconfigurationCause(type);
         const durationMs = step("denied", { status_code, reason: reply.maskedReason, error: cause });
         this.samples.push({ handler: handler.key, counter: "denied", durationMs, type, cause, misconfigured: true });
-        log("before_handler_failed", { app, event_id: id, type, handler: handler.id, cause });
+        const message = handler.monitor ? "before_handler_skipped" : "before_handler_failed";
+        log(message, { app, event_id: id, type, handler: handler.id, cause });
         return undefined;
       }
       const durationMs = step("denied", { status_code, reason: reply.maskedReason || null });
@@ -121,7 +128,7 @@ class Chain {
     const skip = handler.skipOnFailure && !reply.final;
     const durationMs = step(skip ? "skipped" : "failed", { status_code, error: reply.cause });
     this.samples.push({ handler: handler.key, counter: "before_failed", durationMs, cause });
-    log(skip ? "before_handler_skipped" : "before_handler_failed", {
+    log(skip || handler.monitor ? "before_handler_skipped" : "before_handler_failed", {
       app,
       event_id: id,
       type,
@@ -141,37 +148,4 @@ class Chain {
     }
     return undefined;
   }
-}
-
-/** `before()`. Throws if the call itself is refused; what the handlers decide comes back as the result. */
-export async function runBefore(
-  env: Env,
-  ctx: Background,
-  app: string,
-  input: unknown,
-  keyHash?: string,
-): Promise<BeforeResult> {
-  const calledAt = Date.now();
-  const call = checkBeforeCall(input);
-  const { type } = call;
-  const context = completeContext(call.context, calledAt);
-  const givenJson = stringifyJson(call.payload);
-  const contextJson = stringifyJson(context);
-  checkEventSize(givenJson, byteLength(contextJson), "payload");
-
-  const plan = await fetchPlan(env, ctx, app, type, keyHash);
-  const { seq, eventType } = plan;
-  checkPhase(eventType, "before", "type");
-  const payload = eventType.fixed ? call.payload : checkPayload(eventType, call.payload, ["payload"]);
-  const payloadJson = payload === call.payload ? givenJson : stringifyJson(payload);
-
-  const startedAt = Date.now();
-  const event = { id: newEventId(seq), seq, type, payload, context };
-  const chain = new Chain(env, plan, { ...event, app, eventType, payloadJson, contextJson });
-  const result = await chain.run(calledAt + plan.totalTimeoutMs);
-  const { steps, samples, denials } = chain;
-  const outcome = result.ok ? "allowed" : denials.length > 0 ? "denied" : "failed";
-  const recorded = { ...event, payload: withoutSecrets(eventType, payload) };
-  reportBefore(env, ctx, app, { event: recorded, startedAt, outcome, steps, samples, log: plan.log });
-  return result;
 }

@@ -6,7 +6,7 @@ import { fixedType, ownType } from "../model/events/catalog.ts";
 import type { Background, Env } from "../platform/env.ts";
 import { log } from "../platform/log.ts";
 import { TIMED_OUT, waitAtMost } from "../platform/timers.ts";
-import type { BeforePlan } from "../protocol/before.ts";
+import type { BeforePlan, CallToJudge } from "../protocol/before.ts";
 import { repeatable } from "../protocol/stubs.ts";
 
 /** Half of the default total timeout, and far more than a cold object needs. */
@@ -22,8 +22,14 @@ function objectTooSlow(app: string, waitedMs: number): ServiceError {
   return new ServiceError("TemporarilyUnavailable", `${cause} Try again.`);
 }
 
-async function ask(env: Env, app: string, type: string, keyHash: string | undefined): Promise<BeforePlan> {
-  const plan = await repeatable(() => callApp(env, app, "planBefore", type, keyHash));
+async function ask(
+  env: Env,
+  app: string,
+  type: string,
+  keyHash: string | undefined,
+  call: CallToJudge,
+): Promise<BeforePlan> {
+  const plan = await repeatable(() => callApp(env, app, "planBefore", type, keyHash, call));
   if (totalTimeoutsMs.size >= MAX_REMEMBERED_APPS) totalTimeoutsMs.clear();
   totalTimeoutsMs.set(app, plan.totalTimeoutMs);
   // The object names no fixed type. If it still runs release 1 it names none, and knows only those and bare names.
@@ -37,17 +43,18 @@ export async function fetchPlan(
   app: string,
   type: string,
   keyHash: string | undefined,
+  call: CallToJudge,
 ): Promise<BeforePlan> {
   const startedAt = Date.now();
   const waitMs = Math.min(totalTimeoutsMs.get(app) ?? LONGEST_WAIT_MS, LONGEST_WAIT_MS);
-  const asking = ask(env, app, type, keyHash);
+  const asking = ask(env, app, type, keyHash, call);
   const plan = await waitAtMost(waitMs, asking);
   if (plan === TIMED_OUT) {
     // A late answer may bring a longer timeout for the next call.
     ctx.waitUntil(asking.catch(() => {}));
     throw objectTooSlow(app, waitMs);
   }
-  const isUsedUp = plan.handlers.length > 0 && Date.now() - startedAt >= plan.totalTimeoutMs;
+  const isUsedUp = plan.handlers.some(({ monitor }) => !monitor) && Date.now() - startedAt >= plan.totalTimeoutMs;
   if (isUsedUp) throw objectTooSlow(app, plan.totalTimeoutMs);
   return plan;
 }

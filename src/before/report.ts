@@ -20,6 +20,8 @@ const MAX_SAMPLES = 5000;
 const MAX_DECISIONS_LENGTH = 2_000_000;
 
 export interface BeforeReport extends FinishedCall {
+  /** How long the caller waited. */
+  durationMs: number;
   samples: BeforeSample[];
   /** `before.log`. An object that still runs the release before has none to give. */
   log: "problems" | "all" | "off" | undefined;
@@ -37,7 +39,7 @@ const batches = new Map<string, Batch>();
 
 function isLogged({ log = "problems", outcome, steps }: BeforeReport): boolean {
   if (log !== "problems") return log === "all";
-  return outcome !== "allowed" || steps.some((step) => step.outcome !== "allowed");
+  return outcome !== "allowed" || steps.some((step) => step.outcome !== "allowed" || step.warning !== undefined);
 }
 
 async function sendSoon(env: Env, app: string, batch: Batch): Promise<void> {
@@ -67,10 +69,8 @@ function openBatch(env: Env, ctx: Background, app: string, now: number): Batch {
 }
 
 export function reportBefore(env: Env, ctx: Background, app: string, report: BeforeReport): void {
-  if (report.steps.length === 0 && report.samples.length === 0) return;
-  const now = Date.now();
-  const batch = openBatch(env, ctx, app, now);
-  const durationMs = Math.max(0, now - report.startedAt);
+  const batch = openBatch(env, ctx, app, Date.now());
+  const { durationMs } = report;
   if (batch.samples.length < MAX_SAMPLES) {
     batch.samples.push(...report.samples);
     batch.calls.push({ outcome: report.outcome, durationMs, seq: report.event.seq });

@@ -1,6 +1,8 @@
 import type { Filter } from "../model/events/filter-schema.ts";
 import { parsePlainJson } from "../model/json/json.ts";
 import { MAX_BEFORE_TIMEOUT_SECONDS } from "../model/limits.ts";
+import { type CompiledRule, sourceOf } from "../model/rules/compile.ts";
+import type { Rule } from "../model/rules/schema.ts";
 import { isPath } from "../model/values/urls.ts";
 import type { Env } from "../platform/env.ts";
 import type { Target } from "../platform/targets.ts";
@@ -20,7 +22,7 @@ export interface Handler extends Omit<HandlerInput, "secret" | "headers" | "filt
   sealed: string;
 }
 
-export type Settings = Required<Omit<AppInput, "handlers" | "version" | "warnings">>;
+export type Settings = Required<Omit<AppInput, "handlers" | "rules" | "version" | "warnings">>;
 
 /** An app's configuration as it is stored. */
 export interface AppConfig {
@@ -34,11 +36,15 @@ export interface AppConfig {
   secretsExpiredThrough?: number;
   settings: Settings;
   handlers: Handler[];
+  rules: CompiledRule[];
+  /** See `release-2.ts`. */
+  guardSecret?: string;
 }
 
 /** The configuration as the API shows and takes it. */
 export interface AppDocument extends Settings {
   handlers: HandlerInput[];
+  rules: Rule[];
   version: number;
 }
 
@@ -52,8 +58,8 @@ function handlerDocument({ key: _key, sealed: _sealed, headerNames, ...settings 
   return { ...settings, filter, headers: Object.fromEntries(headerNames.map((name) => [name, null])) };
 }
 
-export function toDocument({ handlers, settings, version }: AppConfig): SealedDocument {
-  return { handlers: handlers.map(handlerDocument), ...settings, version };
+export function toDocument({ handlers, rules, settings, version }: AppConfig): SealedDocument {
+  return { handlers: handlers.map(handlerDocument), ...settings, rules: rules.map(sourceOf), version };
 }
 
 /** The document with its whole URLs, and with only the keys that this release would take back. */

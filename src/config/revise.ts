@@ -4,21 +4,16 @@ import { handlerKey } from "../model/delivery/stored-event.ts";
 import { invalid, ServiceError } from "../model/errors.ts";
 import { stringifyJson } from "../model/json/json.ts";
 import { MAX_CONFIG_BYTES, MAX_HANDLERS } from "../model/limits.ts";
+import { compileRules } from "../model/rules/compile.ts";
 import { byteLength } from "../model/values/bytes.ts";
 import { allowsLoopback, type Env } from "../platform/env.ts";
 import { openVault } from "../platform/vault.ts";
-import {
-  type AppConfig,
-  type AppDocument,
-  type Handler,
-  openDocument,
-  type Settings,
-  toDocument,
-} from "./app-config.ts";
+import { type AppConfig, type AppDocument, openDocument, toDocument } from "./app-config.ts";
 import { declarationWarnings } from "./event-rules.ts";
 import { withMessageDefaults } from "./message-checks.ts";
 import { checkMistakes } from "./mistakes.ts";
 import { refuseMovedHeaders } from "./moved-headers.ts";
+import { sealGuardSecret } from "./release-2.ts";
 import { checkRules } from "./rules.ts";
 import type { AppInput, HandlerInput, HandlerPatch } from "./schema.ts";
 import { meantUrl, needsSealing, type StoredUrl, sealUrl } from "./sealed-urls.ts";
@@ -41,9 +36,7 @@ interface Writer extends SecretChange {
   isRestore?: boolean;
 }
 
-export interface Revision {
-  settings: Settings;
-  handlers: Handler[];
+export interface Revision extends Pick<AppConfig, "settings" | "handlers" | "rules" | "guardSecret"> {
   /** New secrets by handler id, to be shown once. */
   generated: Map<string, string>;
   warnings: string[];
@@ -88,8 +81,8 @@ async function storedUrlOf(env: Env, app: string, url: string, unchanged: Stored
   return needsSealing({ url }) ? sealUrl(await openVault(env), app, url) : { url };
 }
 
-function storedBytes({ settings, handlers }: Pick<AppConfig, "settings" | "handlers">): number {
-  return byteLength(JSON.stringify([settings, handlers]));
+function storedBytes({ settings, handlers, rules }: Pick<AppConfig, "settings" | "handlers" | "rules">): number {
+  return byteLength(JSON.stringify([settings, handlers, rules]));
 }
 
 export async function revise(
@@ -116,9 +109,14 @@ export async function revise(
   if (mistakes.problems.length > 0) throw invalid("InvalidConfig", mistakes.problems);
   if (old && !admin) refuseMovedHeaders(old, { ...settings, handlers }, prefixOf);
 
+  // A Worker of release 0.2.0 sends no `rules`, and cannot have meant to remove them.
+  const rules = compileRules(settings, input.rules ?? old?.rules ?? [], current?.rules);
+  const hasNewRule = rules.some((rule) => !current?.rules.includes(rule));
   const revision: Revision = {
     settings,
     handlers: [],
+    rules,
+    guardSecret: hasNewRule ? await sealGuardSecret(env, app) : current?.guardSecret,
     generated: new Map(),
     warnings: [...declarationWarnings(settings, current?.settings), ...mistakes.warnings],
   };

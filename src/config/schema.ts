@@ -3,6 +3,7 @@ import { filterSchema } from "../model/events/filter-schema.ts";
 import { isJsonObject } from "../model/json/json.ts";
 import { MAX_BEFORE_TIMEOUT_SECONDS, MAX_HANDLERS } from "../model/limits.ts";
 import { messageSchema } from "../model/messages/message.ts";
+import { modeSchema, rulesSchema } from "../model/rules/schema.ts";
 import { BINDING_NAME } from "../model/values/urls.ts";
 import { idSchema } from "../model/values/validation.ts";
 import { DATABASE_NAME } from "../platform/env.ts";
@@ -84,6 +85,9 @@ const handlerFields = {
   on_failure: z
     .enum(["deny", "allow"])
     .describe("BEFORE only: whether the operation fails or goes on when the handler fails. A denial is never skipped"),
+  mode: modeSchema.describe(
+    "BEFORE only: with `monitor` it is asked after the caller has its answer, and decides nothing",
+  ),
   before_retries: z
     .int()
     .min(0)
@@ -119,6 +123,7 @@ export const handlerSchema = z.strictObject({
   headers: handlerFields.headers.default({}),
   timeout_seconds: handlerFields.timeout_seconds.default(null),
   on_failure: handlerFields.on_failure.default("deny"),
+  mode: handlerFields.mode.default("enforce"),
   before_retries: handlerFields.before_retries.default(0),
   enabled: handlerFields.enabled.default(true),
   disable_on_gone: handlerFields.disable_on_gone.default(false),
@@ -165,6 +170,7 @@ export const appSchema = z.strictObject({
     .max(MAX_HANDLERS)
     .default([])
     .describe("BEFORE handlers are asked one at a time, in this order"),
+  rules: rulesSchema,
   before: beforeSchema.prefault({}).describe("How BEFORE handlers are asked"),
   after: z
     .strictObject({ timeout_seconds: seconds(300).default(60).describe("For one attempt") })

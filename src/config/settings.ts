@@ -24,7 +24,7 @@ function databaseProblems(env: Env, { database, spare_databases }: Settings, cur
 
 /** The settings that a write asks for, with what it left out filled in. */
 export function resolveSettings(env: Env, input: AppInput, current: Settings | undefined, admin: boolean): Settings {
-  const { handlers: _handlers, version: _version, warnings: _warnings, ...given } = input;
+  const { handlers: _handlers, rules: _rules, version: _version, warnings: _warnings, ...given } = input;
   const settings = {
     ...given,
     bindings: given.bindings ?? (admin ? [] : (current?.bindings ?? [])),

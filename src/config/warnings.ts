@@ -1,10 +1,14 @@
 /** What an app's set-up does not do, although it looks as if it did. `GET …/stats` lists these as `warnings`. */
 
+import type { RuleStats } from "../model/admin/rule-views.ts";
 import { subscribedTypes, subscribesTo, typesOf } from "../model/events/catalog.ts";
 import { BLOCKING_PREFIX, type EventType } from "../model/events/declaration.ts";
 import type { Filter } from "../model/events/filter-schema.ts";
 import { parsePlainJson } from "../model/json/json.ts";
 import { mayBeForPhone } from "../model/messages/mailbox.ts";
+import type { CompiledRule } from "../model/rules/compile.ts";
+import { CONTEXT_FIELDS } from "../model/rules/judge.ts";
+import { typesCovered } from "../model/rules/occasions.ts";
 import { type AppConfig, type Handler, sendsMail } from "./app-config.ts";
 import { filterWarnings, pathWarnings } from "./mistakes.ts";
 
@@ -22,6 +26,8 @@ export interface Usage {
   /** Whether any caller has used the app lately. Until one has, it is no news that a type is not asked. */
   hasCalls: boolean;
   of(type: string): TypeUse;
+  /** In the last 24 hours. */
+  ofRule(id: string): Pick<RuleStats, "missing_ip" | "missing_country">;
   /** The blocking types that the handler's receiver has said it cannot decide on. */
   misconfiguredTypes(handler: Handler): string[];
 }
@@ -30,6 +36,7 @@ export interface Warnings {
   all: string[];
   /** Those that concern one handler, by its id. */
   byHandler: Map<string, string[]>;
+  byRule: Map<string, string[]>;
 }
 
 const TYPES_NAMED = 20;
@@ -94,6 +101,22 @@ function passesOverPhones(type: EventType, handler: Handler): boolean {
   return sendsMail(handler) && mayBeForPhone(type.name);
 }
 
+function ruleWarnings({ settings }: AppConfig, { id, on }: CompiledRule, usage: Usage): string[] {
+  const guard = `The rule "${id}"`;
+  // A caller uses one family's type for an occasion, so the first stands for all. Few users change their address.
+  const expected = on.flatMap((name) => {
+    const types = name === "email_change" ? [] : typesCovered(settings, [name]);
+    return types.some((type) => usage.of(type).asked) ? [] : types.slice(0, 1);
+  });
+  const counts = usage.ofRule(id);
+  const missing = (["ip", "country"] as const).flatMap((value) => {
+    const count = counts[`missing_${value}`];
+    if (count === 0) return [];
+    return `${guard} needs ${CONTEXT_FIELDS[value]}, but in the last 24 hours ${count === 1 ? "1 call" : `${count} calls`} had no valid value. Such a call matches no "if" on it, is exempt by no "unless" on it${value === "ip" ? ", and shares one limit with all others like it" : ""}. Have the caller send it.`;
+  });
+  return [...unaskedWarnings(guard, typesCovered(settings, on), new Set(expected), usage), ...missing];
+}
+
 /** Gone once a handler takes every event of the type. */
 function untakenWarning({ handlers }: AppConfig, type: EventType, usage: Usage): string[] {
   const { untaken } = usage.of(type.name);
@@ -116,5 +139,7 @@ export function untakenAdvice(type: EventType, subscribers: readonly Handler[]):
 export function warningsOf(app: AppConfig, usage: Usage): Warnings {
   const byHandler = new Map(app.handlers.map((handler) => [handler.id, handlerWarnings(app, handler, usage)]));
   const ofApp = typesOf(app.settings).flatMap((type) => untakenWarning(app, type, usage));
-  return { all: [...ofApp, ...pathWarnings(app.settings), ...[...byHandler.values()].flat()], byHandler };
+  const byRule = new Map(app.rules.map((rule) => [rule.id, ruleWarnings(app, rule, usage)]));
+  const ofEach = [...byRule.values(), ...byHandler.values()].flat();
+  return { all: [...ofApp, ...pathWarnings(app.settings), ...ofEach], byHandler, byRule };
 }

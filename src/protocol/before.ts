@@ -3,17 +3,32 @@
 import type { Settings } from "../config/app-config.ts";
 import type { EventType } from "../model/events/declaration.ts";
 import type { VerifyCriteria } from "../model/events/mutations.ts";
+import type { Finding } from "../model/rules/judge.ts";
 import type { Target } from "../platform/targets.ts";
 
 export interface BeforeHandler extends Target {
   key: string;
   filter?: string | null;
   skipOnFailure: boolean;
+  /** It is asked after the caller has its answer. */
+  monitor?: true;
+}
+
+/** What the app's rules read. As JSON text, which is cheap to send to an object that has no rule for it. */
+export interface CallToJudge {
+  payloadJson: string;
+  /** Without the request's body. */
+  contextJson: string;
+  /** No handler is to be asked. */
+  rulesOnly?: boolean;
 }
 
 export interface BeforePlan {
   seq: number;
   eventType: EventType;
+  /** Absent if no rule covers the call. */
+  findings?: Finding[];
+  /** None if a rule has denied. */
   handlers: BeforeHandler[];
   totalTimeoutMs: number;
   stopOnDeny: boolean;

@@ -18,7 +18,7 @@ const DECLARED = [
 test("every key of an app and of a handler has a field", async () => {
   await api("PUT", "whole", {});
   const page = await visit("/admin/apps/whole/settings");
-  const { handlers: _handlers, warnings: _warnings, ...settings } = appSchema.shape;
+  const { handlers: _handlers, rules: _rules, warnings: _warnings, ...settings } = appSchema.shape;
   const keys = Object.entries(settings).flatMap(([name, schema]) => {
     const group = schema.unwrap?.().shape;
     return group ? Object.keys(group).map((key) => `${name}.${key}`) : [name];

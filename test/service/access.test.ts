@@ -28,6 +28,7 @@ function accessNeeded({ method, path }) {
   const rest = path.replace("/v1/apps/{app}", "");
   if (/^\/(v1|keys|reencrypt)/.test(rest) || (method === "DELETE" && rest === "")) return "admin";
   if (method === "POST" && ["/before", "/events"].includes(rest)) return "publish";
+  if (rest === "/rules/test") return "read";
   return method === "GET" && !rest.endsWith("/secret") ? "read" : "manage";
 }
 
@@ -57,6 +58,7 @@ async function furnish() {
     patchHandler: { max_concurrency: 5 },
     startReplay: { filter: { status: "failed", since: 0 } },
     previewReplay: { filter: {} },
+    testRules: { email: "kim@shop.example" },
     createKey: { scopes: ["read"] },
   };
   function call({ method, path, operationId }, token) {

@@ -28,11 +28,13 @@ describe("the document", () => {
       max_per_second: null,
       ordered: false,
       filter: null,
+      mode: "enforce",
       before_retries: 0,
       disable_on_gone: false,
     };
     const document = {
       handlers: [handler],
+      rules: [],
       before: { timeout_seconds: 5, total_timeout_seconds: 10, stop_on_deny: false, log: "problems" },
       after: { timeout_seconds: 60 },
       retry: { initial_seconds: 5, max_seconds: 14400, give_up_after_seconds: 259200, scope: "all" },

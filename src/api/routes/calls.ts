@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { logRefusal, runAfter } from "../../after/accept.ts";
-import { runBefore } from "../../before/chain.ts";
+import { runBefore } from "../../before/run.ts";
 import { afterCallSchema, beforeCallSchema } from "../../model/calls/call-schemas.ts";
 import { demandSchemas } from "../../model/calls/demands.ts";
 import { invalid } from "../../model/errors.ts";

@@ -70,7 +70,8 @@ export class Alerts implements Owner {
     if (failing.includes(phase) || recent.length >= OUTAGES_PER_HOUR) return;
 
     const config = this.#config;
-    const isSkipped = config.handler(key)?.on_failure === "allow" && !isMisconfiguration(cause);
+    const { mode, on_failure } = config.handler(key) ?? {};
+    const isSkipped = mode === "monitor" || (on_failure === "allow" && !isMisconfiguration(cause));
     const blocks_operations = phase === "before" && !isSkipped;
     const heard = this.raise(tx, "authhooks.handler_failing", {
       handler: handlerIdOf(key),

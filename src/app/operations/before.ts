@@ -4,46 +4,47 @@ import { toTarget } from "../../config/app-config.ts";
 import { checkPhase } from "../../model/calls/call-schemas.ts";
 import { NEVER } from "../../model/limits.ts";
 import type { DecisionBatch } from "../../model/people/decision.ts";
+import { denialIn } from "../../model/rules/judge.ts";
 import { withOpenUrl } from "../../platform/targets.ts";
-import type { BeforeCallSample, BeforeSample, SentBeforePlan } from "../../protocol/before.ts";
+import type { BeforeCallSample, BeforeSample, CallToJudge, SentBeforePlan } from "../../protocol/before.ts";
 import { countCall, recordBeforeResults } from "../delivery/index.ts";
 import { recordDecisions } from "../people/index.ts";
 import type { Needs } from "./needs.ts";
+import { type RuleNeeds, runRules } from "./rules.ts";
 
-/** Reads memory, and writes only when a block of `seq` runs out. It must not load the backlog. */
+/** Reads memory, and writes only for a limit or when a block of `seq` runs out. It must not load the backlog. */
 export async function planBefore(
-  {
-    env,
-    storage,
-    config,
-    keys,
-    sequence,
-    counts,
-  }: Needs<"env" | "storage" | "config" | "keys" | "sequence" | "counts">,
+  needs: RuleNeeds & Needs<"keys" | "sequence">,
   type: string,
   keyHash?: string,
+  call?: CallToJudge,
 ): Promise<SentBeforePlan> {
+  const { env, storage, config, keys, sequence, counts } = needs;
   keys.requirePublisher(keyHash);
-  const app = config.current;
   const eventType = config.type(type, "type");
   checkPhase(eventType, "before", "type");
-  countCall(counts, "asked", type, Date.now());
+  if (!call?.rulesOnly) countCall(counts, "asked", type, Date.now());
+  const findings = await runRules(needs, eventType, call);
+  const app = config.current;
   const { before, verify_criteria, error_format } = app.settings;
-  const handlers = config
-    .subscribers(eventType)
-    .filter(({ enabled }) => enabled)
+  const isDecided = call?.rulesOnly || denialIn(findings ?? []) !== undefined;
+  const handlers = (isDecided ? [] : config.subscribers(eventType))
+    // A Worker of release 0.2.0 sends no `call`, and would let a handler in monitor mode decide.
+    .filter(({ enabled, mode }) => enabled && (call !== undefined || mode !== "monitor"))
     .map((handler) => ({
       ...toTarget(app, handler, "before"),
       key: handler.key,
       filter: handler.filter,
       skipOnFailure: handler.on_failure === "allow",
+      ...(handler.mode === "monitor" && { monitor: true as const }),
     }));
-  const seq = handlers.length > 0 ? storage.write((tx) => sequence.next(tx)) : 0;
+  const seq = findings || handlers.length > 0 ? storage.write((tx) => sequence.next(tx)) : 0;
   const hasSealedUrl = handlers.some(({ sealedUrl }) => sealedUrl !== undefined);
   return {
     seq,
     // Every Worker knows the types of release 1, and a type is most of what this answer would weigh.
     ...(!eventType.fixed && { eventType }),
+    ...(findings && { findings }),
     handlers: hasSealedUrl ? await Promise.all(handlers.map((handler) => withOpenUrl(env, app.id, handler))) : handlers,
     totalTimeoutMs: Math.round(before.total_timeout_seconds * 1000),
     stopOnDeny: before.stop_on_deny,

@@ -10,7 +10,7 @@ import type { VersionEntry } from "../settings/index.ts";
 import { actorOf, inTurn, replaceConfig, type WriteNeeds, warned } from "./config-writes.ts";
 import type { Needs } from "./needs.ts";
 
-type Revised = Pick<AppConfig, "settings" | "handlers">;
+type Revised = Pick<AppConfig, "settings" | "handlers" | "rules" | "guardSecret">;
 
 function currentDocument({ env, config }: Needs<"env" | "config">): Promise<AppDocument> {
   return openDocument(env, config.current.id, toDocument(config.current));
@@ -77,9 +77,9 @@ export function previewConfig(
 ): Promise<Warned<{ would_change: boolean }>> {
   const judge = async (): Promise<Warned<{ would_change: boolean }>> => {
     const current = needs.config.find();
-    const { settings, handlers, warnings } = await revise(needs.env, id, current, input, options);
-    const would_change = !current || differs(current, { settings, handlers });
-    if (current && would_change && !options.force) refuseStranding(needs, { handlers, settings });
+    const { generated: _generated, warnings, ...revision } = await revise(needs.env, id, current, input, options);
+    const would_change = !current || differs(current, revision);
+    if (current && would_change && !options.force) refuseStranding(needs, revision);
     return warned({ would_change }, warnings);
   };
   return inTurn(needs, options, judge, options.admin);

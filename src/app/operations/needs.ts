@@ -4,7 +4,7 @@ import type { AppList, Archive } from "../archive/index.ts";
 import type { Setbacks } from "../core/index.ts";
 import type { DeliveryParts } from "../delivery/index.ts";
 import type { IdempotencyRecords } from "../events/index.ts";
-import type { AddressIndex, Erasures, HeldDecisions } from "../people/index.ts";
+import type { AddressIndex, Erasures, HeldDecisions, LimitCounts } from "../people/index.ts";
 import type { Replays } from "../replays/index.ts";
 import type { Reencrypter, SecretExpiry } from "../secrets/index.ts";
 import type { ApiKeys, History, Resealer } from "../settings/index.ts";
@@ -21,6 +21,7 @@ interface Parts extends DeliveryParts {
   index: AddressIndex;
   decisions: HeldDecisions;
   erasures: Erasures;
+  limits: LimitCounts;
   replays: Replays;
   secretExpiry: SecretExpiry;
   reencrypter: Reencrypter;

@@ -7,7 +7,7 @@ import type { HandlerStats, StatsView } from "../../model/admin/stats-views.ts";
 import { withoutAnswerText } from "../../model/calls/causes.ts";
 import { isMisconfiguration } from "../../model/calls/misconfiguration.ts";
 import { leasedSeqs } from "../../model/delivery/handler-state.ts";
-import { HOUR_MS, MINUTE_MS } from "../../model/limits.ts";
+import { DAY_MS, HOUR_MS, MINUTE_MS } from "../../model/limits.ts";
 import { isoTime } from "../../model/values/time.ts";
 import {
   addCounters,
@@ -22,6 +22,7 @@ import {
   WHOLE_CALLS,
 } from "../delivery/index.ts";
 import type { Needs } from "./needs.ts";
+import { RULE_COUNTS, ruleStats } from "./rules.ts";
 
 type StatsNeeds = Needs<
   "storage" | "use" | "setbacks" | "config" | "held" | "idempotency" | "schedule" | "states" | "counts" | "archive"
@@ -118,9 +119,11 @@ function oldestOverdue(needs: StatsNeeds, now: number): StatsView["oldest_overdu
 
 function readWarnings(needs: StatsNeeds, now: number): Warnings {
   const { hasCalls, of } = readTypeUse(needs.counts, now);
+  const ofRules = sum(needs.counts.readOne(RULE_COUNTS, now - DAY_MS));
   return warningsOf(needs.config.current, {
     hasCalls: hasCalls || needs.idempotency.hasAny,
     of,
+    ofRule: (id) => ruleStats(id, ofRules),
     misconfiguredTypes: (handler) => misconfiguredTypes(needs, handler, now),
   });
 }
@@ -137,7 +140,7 @@ function backgroundWork({ setbacks }: StatsNeeds): StatsView["background"] {
 
 /** With `handlerId`, the series counts that handler alone. */
 export function readStats(needs: StatsNeeds, window: keyof typeof WINDOWS, handlerId?: string): StatsView {
-  const { handlers } = needs.config.current;
+  const { handlers, rules } = needs.config.current;
   const only = handlerId === undefined ? undefined : findHandler(handlers, handlerId).key;
   return needs.storage.write((tx) => {
     const { now } = tx;
@@ -164,6 +167,10 @@ export function readStats(needs: StatsNeeds, window: keyof typeof WINDOWS, handl
       handlers: handlers.map((handler) => ({
         ...handlerStats(needs, handler, sum(byHandler.get(handler.key)), now),
         warnings: warnings.byHandler.get(handler.id) ?? [],
+      })),
+      rules: rules.map(({ id }) => ({
+        ...ruleStats(id, sum(byHandler.get(RULE_COUNTS))),
+        warnings: warnings.byRule.get(id) ?? [],
       })),
       series,
       storage: needs.archive.view(),

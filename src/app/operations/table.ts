@@ -19,6 +19,7 @@ import { handlerKeyIds, planTest, readSecret, rotateSecret } from "./handlers.ts
 import type { Needs } from "./needs.ts";
 import { describeNames, eraseUser, findPerson, findUsers, peekDecision, prepareDecisions } from "./people.ts";
 import { cancelReplay, listReplays, previewReplay, readReplay, startReplay } from "./replays.ts";
+import { testRules } from "./rules.ts";
 import { readStats } from "./stats.ts";
 
 type Operation = (needs: Needs, ...args: never[]) => unknown;
@@ -54,6 +55,7 @@ const WITH_APP = {
   readSecret,
   rotateSecret,
   planTest,
+  testRules,
   reencrypt: ({ reencrypter }: Needs<"reencrypter">, keyId?: string): Promise<Reencryption> => reencrypter.step(keyId),
 
   listKeys: ({ keys }: Needs<"keys">): AppKey[] => keys.list(),

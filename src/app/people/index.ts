@@ -6,4 +6,5 @@ export { Erasures, erasureKey } from "./erasures.ts";
 export { HeldDecisions } from "./held-decisions.ts";
 export { IndexExpiry } from "./index-expiry.ts";
 export { Indexer } from "./indexer.ts";
+export { LimitCounts } from "./limit-counts.ts";
 export { describeName, peopleOf, personOf, usersBehind, usersWithAddress } from "./lookup.ts";

@@ -1,5 +1,6 @@
 import pLimit from "p-limit";
 import { type AppConfig, type Handler, sendsMail } from "../../config/app-config.ts";
+import { toStoredConfig } from "../../config/release-2.ts";
 import { upgradeStoredConfig } from "../../config/upgrade.ts";
 import { unknownType } from "../../model/calls/call-schemas.ts";
 import type { EventState, StoredEvent } from "../../model/delivery/stored-event.ts";
@@ -88,7 +89,7 @@ export class Configuration implements Owner {
   }
 
   #save(tx: Tx, config: AppConfig): void {
-    this.#records.set(tx, "current", config);
+    this.#records.set(tx, "current", toStoredConfig(config));
     this.#memory().loaded = undefined;
   }
 

@@ -1,4 +1,5 @@
 import { type AppConfig, type SealedDocument, toDocument } from "../../config/app-config.ts";
+import { toStoredDocument } from "../../config/release-2.ts";
 import type { StoredUrl } from "../../config/sealed-urls.ts";
 import { upgradeDocument } from "../../config/upgrade.ts";
 import { ServiceError } from "../../model/errors.ts";
@@ -30,7 +31,7 @@ export class History implements Owner {
   }
 
   add(tx: Tx, config: AppConfig, actor: string | null): void {
-    const document = stringifyJson({ actor, ...toDocument(config) });
+    const document = stringifyJson({ actor, ...toStoredDocument(toDocument(config)) });
     tx.run("INSERT INTO versions (version, created_at, document) VALUES (?, ?, ?)", config.version, tx.now, document);
     this.#use.addRow(tx, "history_bytes", `${config.id} ${config.version}`, document.length);
   }

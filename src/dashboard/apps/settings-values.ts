@@ -6,6 +6,7 @@ import { jsonIn, listOf, numberOf, textOf, toForm } from "../request/forms.ts";
 export function settingsToForm(config: AppDocument): URLSearchParams {
   const {
     handlers: _handlers,
+    rules: _rules,
     before,
     after,
     retry,

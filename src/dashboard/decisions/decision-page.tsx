@@ -10,25 +10,29 @@ import { Status, TONES } from "../ui/values.tsx";
 const SAID: Record<DecisionStep["outcome"], string> = {
   allowed: "allowed it",
   denied: "denied it",
+  would_deny: "would have denied it",
   failed: "failed",
   skipped: "failed, and was skipped as its settings say",
 };
 
 function StepItem({ c, step }: { c: PageContext; step: DecisionStep }): Html {
-  const { handler, outcome, status_code, duration_ms, reason, error, mutated } = step;
+  const { handler = "", rule, mode, outcome, status_code, duration_ms, reason, error, warning, mutated } = step;
   return (
     <li class={TONES[outcome]}>
       <div>
-        <a class="name" href={pagePath(c, "handlers", handler)}>
-          {handler}
+        <a class="name" href={rule ? pagePath(c, "rules", rule) : pagePath(c, "handlers", handler)}>
+          {rule ?? handler}
         </a>{" "}
         <span class="toned">{SAID[outcome]}</span>
         <small>
-          {status_code === null ? "No answer" : `Status ${status_code}`} · {formatDuration(duration_ms)}
-          {mutated.length > 0 && ` · changed ${mutated.join(", ")}`}
+          {rule
+            ? "Rule"
+            : `${status_code === null ? "No answer" : `Status ${status_code}`} · ${formatDuration(duration_ms)}`}
+          {mode && " · only monitors"}
+          {mutated.length > 0 && ` · ${mode ? "would have changed" : "changed"} ${mutated.join(", ")}`}
         </small>
       </div>
-      {[reason, error].map((text) => text && <pre>{text}</pre>)}
+      {[reason, error, warning].map((text) => text && <pre>{text}</pre>)}
     </li>
   );
 }
@@ -49,9 +53,9 @@ async function show(c: PageContext): Promise<Response> {
     <>
       <Heading title={type} about={`#${seq} · ${id} · ${formatTime(at)}`} actions={<Status of={outcome} />} />
       <div class="columns">
-        <Card title="Handlers asked" about="In order">
+        <Card title="Rules and handlers" about="In order">
           {steps.length === 0 ? (
-            <Empty title="No handler was called" />
+            <Empty title="No rule objected, and no handler was called" />
           ) : (
             <ol class="timeline">
               {steps.map((step) => (

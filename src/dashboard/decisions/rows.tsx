@@ -10,7 +10,7 @@ import { Status, Time, TONES } from "../ui/values.tsx";
 const MAX_CAUSE_LENGTH = 200;
 
 export const WHAT_IS_RECORDED = {
-  problems: "Denials and failures are recorded; operations that every handler allowed are only counted.",
+  problems: "Denials and failures are recorded; operations that every rule and handler allowed are only counted.",
   all: "Every decision is recorded.",
   off: "Recording is off in the settings, so decisions are only counted.",
 };
@@ -19,13 +19,16 @@ export function readDecisions(c: PageContext, query: Query): Promise<DecisionLis
   return readPage<DecisionList>(c, "decisions", query);
 }
 
-function StepLine({ handler, outcome, status_code, reason, error }: DecisionStep): Html {
+function StepLine({ handler, rule, mode, outcome, status_code, reason, error, warning }: DecisionStep): Html {
+  const said = outcome.replace("_", " ");
   return (
     <li>
       <span class={`badge ${TONES[outcome]}`}>
-        {handler}: {outcome} · {status_code ?? "no answer"}
+        {rule
+          ? `rule ${rule}: ${said}`
+          : `${handler}${mode ? " (monitor)" : ""}: ${said} · ${status_code ?? "no answer"}`}
       </span>{" "}
-      {(reason ?? error)?.slice(0, MAX_CAUSE_LENGTH)}
+      {(reason ?? error)?.slice(0, MAX_CAUSE_LENGTH)} {warning}
     </li>
   );
 }
@@ -62,7 +65,7 @@ export function DecisionRow(props: { c: PageContext; decision: DecisionView; mar
 
 export function DecisionTable({ c, decisions }: { c: PageContext; decisions: DecisionView[] }): Html {
   return (
-    <Table columns={["Operation", "Outcome", "Person", "Handlers asked"]} stacked>
+    <Table columns={["Operation", "Outcome", "Person", "Rules and handlers"]} stacked>
       {decisions.map((decision) => (
         <DecisionRow c={c} decision={decision} />
       ))}

@@ -19,6 +19,7 @@ export const TONES: Record<State, Tone> = {
   allowed: "good",
   denied: "warn",
   skipped: "warn",
+  would_deny: "busy",
   unchecked: "warn",
   pending: "busy",
   running: "busy",

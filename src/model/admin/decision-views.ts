@@ -7,13 +7,18 @@ import { count, timeView } from "./views.ts";
 const OUTCOMES = ["allowed", "denied", "failed"] as const;
 
 const stepView = z.object({
-  handler: z.string(),
-  outcome: z.enum([...OUTCOMES, "skipped"]).describe('`skipped` is a failure that `on_failure: "allow"` passed over'),
+  handler: z.string().optional().describe("The handler's id. A rule's step has `rule` in its place"),
+  rule: z.string().optional(),
+  outcome: z
+    .enum([...OUTCOMES, "skipped", "would_deny"])
+    .describe('`skipped` is a failure that `on_failure: "allow"` passed over; `would_deny` a denial in `monitor` mode'),
   status_code: z.int().nullable(),
   duration_ms: count,
   reason: z.string().nullable().describe("Why it denied"),
   error: z.string().nullable().describe("How it failed"),
   mutated: z.array(z.string()).describe("The names of the fields that it set"),
+  mode: z.literal("monitor").optional().describe("For a handler that was asked after the caller had its answer"),
+  warning: z.string().optional().describe("What a rule needed, and the call did not carry"),
 });
 
 export const decisionView = z.object({
@@ -27,7 +32,9 @@ export const decisionView = z.object({
   request_id: z.string().nullable(),
   ip_address: z.string().nullable(),
   duration_ms: count,
-  steps: z.array(stepView).describe("One for each handler that was called"),
+  steps: z
+    .array(stepView)
+    .describe("One for each rule that denied, would deny or warns, and each handler that was called"),
 });
 
 export const decisionListView = z.object({
@@ -43,6 +50,7 @@ export const decisionFilterSchema = z.strictObject({
   outcome: z.enum(OUTCOMES).optional(),
   type: filterSchema.shape.type,
   handler: idSchema.optional().describe("A handler that was called"),
+  rule: idSchema.optional().describe("A rule that denied, would deny or warns"),
   user_id: filterSchema.shape.user_id,
   person: givenIdSchema
     .optional()

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { ruleStatsView } from "./rule-views.ts";
 import { storageView } from "./storage-views.ts";
 import { count, timeView } from "./views.ts";
 
@@ -46,10 +47,11 @@ export const statsView = z.object({
       "What the set-up does not do, although it seems to: a blocking type that the caller never asks, an event with " +
         "secret fields that no handler took, a misconfigured receiver, a filter that cannot match. Whatever the window",
     ),
-  before: beforeTotals.describe("`before()` calls as a whole, where they had a handler to ask"),
+  before: beforeTotals.describe("`before()` calls as a whole, where they had a rule to check or a handler to ask"),
   backlog: z.object({ open_deliveries: count, bytes: count }),
   oldest_overdue: z.object({ event_id: z.uuid(), seq: count, handler: z.string(), due_at: timeView }).nullable(),
   handlers: z.array(handlerStatsView),
+  rules: z.array(ruleStatsView),
   series: z.array(
     z.object({
       start: timeView,
@@ -99,5 +101,5 @@ export function withStatsDefaults(given: StatsView): StatsView {
     warnings: [],
   }));
   const series = stats.series.map((point) => ({ ...point, after: { ...point.after, copies: 0 } }));
-  return { ...stats, warnings: [], handlers, series, object_storage: [], background: [] };
+  return { ...stats, warnings: [], handlers, rules: [], series, object_storage: [], background: [] };
 }

@@ -31,6 +31,10 @@ export interface Shape {
 /** What an allowing answer may ask of the caller, beside mutations. */
 export const DEMANDS = ["constraints", "rate_limits", "bot_protection"] as const;
 
+/** What a rule's `on` can name in place of each family's own types. */
+export const OCCASIONS = ["sign_up", "email_change", "login"] as const;
+export type Occasion = (typeof OCCASIONS)[number];
+
 /** What only a built-in type can say of itself. */
 interface Traits {
   /** Absent in an app's own type, whose payload is any object. */
@@ -48,6 +52,7 @@ interface Traits {
   demands?: readonly (typeof DEMANDS)[number][];
   reasonOptional?: boolean;
   stopsOnDeny?: boolean;
+  occasion?: Occasion;
   /** Whether a `user_sync` follows. By default `always` for `after_*`, which warns of a call without a user. */
   userSync?: "always" | "if-user" | "never";
   /** Whether the user exists afterwards, where the event decides that. */

@@ -62,9 +62,8 @@ function cut(text: unknown, length: number): string | null {
   return typeof text === "string" ? text.slice(0, length).toWellFormed() : null;
 }
 
-function keptStep({ handler, outcome, status_code, duration_ms, reason, error, mutated }: DecisionStep): DecisionStep {
-  const texts = { reason: cut(reason, MAX_TEXT_LENGTH), error: cut(error, MAX_TEXT_LENGTH) };
-  return { handler, outcome, status_code, duration_ms, ...texts, mutated };
+function keptStep(step: DecisionStep): DecisionStep {
+  return { ...step, reason: cut(step.reason, MAX_TEXT_LENGTH), error: cut(step.error, MAX_TEXT_LENGTH) };
 }
 
 function withoutPlaceholder(type: string, userId: string | null | undefined): string | null {

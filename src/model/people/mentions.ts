@@ -35,14 +35,28 @@ export function userIdIn(payload: JsonObject): string | undefined {
   return readId(userIn(payload).id);
 }
 
+/** The fields that are meant for an email address, whatever they hold. The user's own come first. */
+function emailFieldsIn(payload: JsonObject): unknown[] {
+  const user = userIn(payload);
+  const claimed = identitiesIn(payload).map(({ claims }) => objectOf(claims).email);
+  return [user.email, objectOf(user.standard_attributes).email, ...claimed, payload.email];
+}
+
+function loginIdsIn(payload: JsonObject): unknown[] {
+  return identitiesIn(payload).map(({ login_id }) => login_id);
+}
+
 /** As they were written, the user's own first. */
 function addressesIn(payload: JsonObject): string[] {
-  const user = userIn(payload);
-  const identities = identitiesIn(payload);
-  const claimed = identities.map(({ claims }) => objectOf(claims).email);
-  const loginIds = identities.map(({ login_id }) => login_id);
-  const own = [user.email, objectOf(user.standard_attributes).email];
-  return [...own, ...claimed, payload.email, ...loginIds].filter(isAddress);
+  return [...emailFieldsIn(payload), ...loginIdsIn(payload)].filter(isAddress);
+}
+
+/** All that is given as an email address, malformed or not. A login id can also be a user name, which has no @. */
+export function addressFieldsIn(payload: JsonObject): unknown[] {
+  const loginIds = [...loginIdsIn(payload), payload.login_id].filter(
+    (id) => typeof id === "string" && id.includes("@"),
+  );
+  return [...emailFieldsIn(payload), objectOf(payload.invitation).email, ...loginIds].filter((value) => value != null);
 }
 
 /** Folded. `phoneNumber` is better-auth's name for the field. */

@@ -1,6 +1,7 @@
 import type { Demands, Denial } from "../../model/calls/calls.ts";
 import type { Declaration } from "../../model/events/declaration.ts";
 import type { VerifyCriteria } from "../../model/events/mutations.ts";
+import type { RuleInput } from "../../model/rules/schema.ts";
 import type { CallOptions } from "../client/calls.ts";
 import { type Client, createClient } from "../client/create-client.ts";
 import type { EventContext } from "../events/objects.ts";
@@ -37,6 +38,8 @@ export interface TestClientOptions<Custom = NoCustomEvents, Id = string> extends
   event_types?: readonly (string | Declaration)[];
   /** As in the app's configuration. */
   verify_criteria?: VerifyCriteria;
+  /** As in the app's configuration. They run before `verdicts`, and each client has its own counts for limits. */
+  rules?: readonly RuleInput[];
   /** What the handlers say, by type. A type without an entry is allowed. */
   verdicts?: Verdicts<Custom, Id>;
 }
@@ -64,8 +67,8 @@ export interface TestClient<Custom = NoCustomEvents, Id = string> extends Client
 export function createTestClient<Custom = NoCustomEvents, Id = string>(
   options: TestClientOptions<NoInfer<Custom>, NoInfer<Id>> = {},
 ): TestClient<Custom, Id> {
-  const { app = "test", event_types = [], verify_criteria = "any", verdicts, ...callOptions } = options;
+  const { app = "test", event_types = [], verify_criteria = "any", rules = [], verdicts, ...callOptions } = options;
   const state = { verdicts: { ...verdicts }, calls: [], events: [], unavailable: false };
-  const binding = new TestService({ event_types, verify_criteria }, state);
+  const binding = new TestService({ event_types, verify_criteria, rules }, state);
   return Object.assign(state, createClient<Custom, Id>({ ...callOptions, app, binding })) as TestClient<Custom, Id>;
 }

@@ -20,9 +20,11 @@ import { userSyncs } from "../../model/events/user-sync.ts";
 import { bodyTooLarge } from "../../model/json/intake.ts";
 import { canonicalJson, type JsonObject, stringifyJson } from "../../model/json/json.ts";
 import { MAX_CALL_BYTES } from "../../model/limits.ts";
+import type { RuleInput } from "../../model/rules/schema.ts";
 import { byteLength } from "../../model/values/bytes.ts";
 import type { WebhooksBinding } from "../client/transport.ts";
-import { asJson, handlerFailed, judge } from "./verdict.ts";
+import { TestRules } from "./test-rules.ts";
+import { asJson, disallowed, handlerFailed, judge } from "./verdict.ts";
 
 export type RecordedCall = ({ method: "before" } & BeforeCall) | ({ method: "after" } & AfterCall);
 
@@ -33,7 +35,7 @@ interface State {
   unavailable: boolean;
 }
 
-type Settings = Declaring & { verify_criteria: VerifyCriteria };
+type Settings = Declaring & { verify_criteria: VerifyCriteria; rules: readonly RuleInput[] };
 
 function sizeOf(value: JsonObject): number {
   return byteLength(stringifyJson(value));
@@ -42,12 +44,14 @@ function sizeOf(value: JsonObject): number {
 export class TestService implements WebhooksBinding {
   readonly #settings: Settings;
   readonly #state: State;
+  readonly #rules: TestRules;
   readonly #answers = new Map<string, { fingerprint: string; accepted: Accepted }>();
   #seq = 0;
 
   constructor(settings: Settings, state: State) {
     this.#settings = settings;
     this.#state = state;
+    this.#rules = new TestRules(settings, settings.rules);
   }
 
   before({ app: _, ...input }: BeforeCall & { app: string }): Promise<BeforeResult> {
@@ -57,6 +61,8 @@ export class TestService implements WebhooksBinding {
       const context = completeContext(call.context, Date.now());
       checkEventSize(stringifyJson(payload), sizeOf(context), "payload");
       this.#state.calls.push({ method: "before", ...structuredClone(input) });
+      const reason = this.#rules.denialOf(type, asJson(payload), asJson(context));
+      if (reason !== undefined) throw disallowed({ reason });
 
       const { verdicts } = this.#state;
       let verdict = (Object.hasOwn(verdicts, type.name) ? verdicts[type.name] : undefined) ?? { is_allowed: true };

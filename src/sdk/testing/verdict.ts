@@ -1,6 +1,6 @@
 /** Judges what a test tells its client to answer, as the service would a handler's answer. */
 import { readAnswer } from "../../model/calls/answers.ts";
-import type { Allowed } from "../../model/calls/calls.ts";
+import type { Allowed, Denial } from "../../model/calls/calls.ts";
 import type { Consent } from "../../model/calls/consent.ts";
 import { ServiceError } from "../../model/errors.ts";
 import type { EventType } from "../../model/events/declaration.ts";
@@ -17,6 +17,10 @@ export function handlerFailed(cause: string): ServiceError {
   return new ServiceError("WebHookFailed", `The handler "${HANDLER}" failed: ${cause}`, { handler: HANDLER, cause });
 }
 
+export function disallowed(denial: Denial): ServiceError {
+  return new ServiceError("WebHookDisallowed", "The operation was denied by a webhook handler.", { reasons: [denial] });
+}
+
 /** Throws a `ServiceError` unless the verdict allows. */
 export function judge(type: EventType, consent: Consent, verdict: unknown): Allowed {
   if (verdict === "timeout") {
@@ -30,10 +34,7 @@ export function judge(type: EventType, consent: Consent, verdict: unknown): Allo
   } catch (error) {
     throw handlerFailed(`gave an answer that is not valid: ${(error as Error).message}`);
   }
-  if (answer.kind === "deny") {
-    const reasons = [answer.denial];
-    throw new ServiceError("WebHookDisallowed", "The operation was denied by a webhook handler.", { reasons });
-  }
+  if (answer.kind === "deny") throw disallowed(answer.denial);
   const problem = consent.add(answer, HANDLER);
   if (problem) throw handlerFailed(problem);
   return consent.result;

@@ -16,7 +16,7 @@ const CLOCK_SKEW_MS = 120_000;
 /** What a listed decision has beside its steps and the texts that its caller chose. */
 const ENVELOPE_BYTES = 400;
 
-export interface DecisionSearch extends Pick<DecisionFilter, "outcome" | "type" | "handler" | "request_id"> {
+export interface DecisionSearch extends Pick<DecisionFilter, "outcome" | "type" | "handler" | "rule" | "request_id"> {
   people?: People;
   sinceMs?: number;
   untilMs?: number;
@@ -56,12 +56,13 @@ async function rangeOf(segment: Segment, { sinceMs, untilMs, last }: DecisionSea
   return { first, last: Math.min(last, end) };
 }
 
-function conditionsOf({ outcome, type, handler, request_id, sinceMs, untilMs }: DecisionSearch): SQL[] {
+function conditionsOf({ outcome, type, handler, rule, request_id, sinceMs, untilMs }: DecisionSearch): SQL[] {
   return [
     outcome && sql` AND outcome = ${outcome}`,
     type && sql` AND type = ${type}`,
     // Quotes inside a step's texts are escaped, so this can only match its key.
     handler && sql` AND instr(steps, ${`"handler":"${handler}"`})`,
+    rule && sql` AND instr(steps, ${`"rule":"${rule}"`})`,
     request_id && sql` AND +request_id = ${request_id}`,
     sinceMs !== undefined && sql` AND at >= ${sinceMs}`,
     untilMs !== undefined && sql` AND at < ${untilMs}`,

@@ -21,7 +21,12 @@ const mutatesUser = {
 const authentication = { ...blocking, ignoredMutations: ["user", "jwt", "id_token"] } as const;
 
 export const AUTHGEAR = [
-  ...alike(["user.pre_create"], { ...mutatesUser, payload: { user, identities }, userExists: true }),
+  ...alike(["user.pre_create"], {
+    ...mutatesUser,
+    payload: { user, identities },
+    userExists: true,
+    occasion: "sign_up",
+  }),
   ...alike(["user.profile.pre_update", "user.pre_schedule_deletion", "user.pre_schedule_anonymization"], {
     ...mutatesUser,
     payload: { user },
@@ -54,6 +59,7 @@ export const AUTHGEAR = [
     ...authentication,
     payload: { authentication_context },
     demands: ["constraints", "rate_limits"],
+    occasion: "login",
   }),
 
   ...alike(["user.created"], { payload: { user, identities } }),

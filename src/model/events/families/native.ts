@@ -18,7 +18,7 @@ function operation<const Name extends string, const Rest extends Omit<BuiltIn, "
 }
 
 export const NATIVE = [
-  ...operation("user_create", { payload: { user, identities: "entities" }, userExists: true }),
+  ...operation("user_create", { payload: { user, identities: "entities" }, userExists: true, occasion: "sign_up" }),
   ...operation("user_update", {
     payload: {
       reason: ["update-metadata", "update_metadata", "update-identity", "verification", "administrative"],
@@ -29,11 +29,15 @@ export const NATIVE = [
   ...operation("password_update", {
     payload: { reason: ["change-password", "change_password", "reset-password", "administrative"], user },
   }),
-  ...operation("identity_create", { payload: { identity, "user?": user } }),
-  ...operation("identity_update", { payload: { user, old_identity: identity, new_identity: identity } }),
+  ...operation("identity_create", { payload: { identity, "user?": user }, occasion: "email_change" }),
+  ...operation("identity_update", {
+    payload: { user, old_identity: identity, new_identity: identity },
+    occasion: "email_change",
+  }),
   ...operation("identity_delete", { payload: { identity, "user?": user } }),
   ...operation("session_create", {
     payload: { reason: ["login", "signup", "promote"], user, identity, "session?": "entity" },
+    occasion: "login",
   }),
   ...operation("session_delete", {
     payload: { reason: ["logout", "revoke"], user, "identity?": identity, "session?": "entity" },

@@ -1,0 +1,62 @@
+/** How rules read IP addresses and ranges. */
+import ipaddr from "ipaddr.js";
+import { listHas, type SortedList, toSortedList } from "./sorted-list.ts";
+
+/** The first `length` bits of `value`. A single address has all of its bits. */
+export interface Network {
+  bits: 32 | 128;
+  length: number;
+  value: bigint;
+}
+
+export interface NetworkList {
+  keys: SortedList;
+  /** Each `[bits, length]` in the list. An address is looked up once for each. */
+  sizes: [bits: number, length: number][];
+}
+
+const RANGE = /^([^/]{2,60})(?:\/(0|[1-9]\d{0,2}))?$/;
+const IPV4_MAPPED_BITS = 96;
+
+/** Forms such as `010.1` or `0x7f000001` are refused: programs disagree on what they mean. */
+function parse(text: string): ipaddr.IPv4 | ipaddr.IPv6 | undefined {
+  if (text.includes(":")) return ipaddr.IPv6.isValid(text) ? ipaddr.IPv6.parse(text) : undefined;
+  return ipaddr.IPv4.isValidFourPartDecimal(text) ? ipaddr.IPv4.parse(text) : undefined;
+}
+
+/** Reads an address or a CIDR range. One that is IPv4 mapped into IPv6 counts as IPv4. */
+export function readNetwork(text: string): Network | undefined {
+  const [, start = "", givenLength] = RANGE.exec(text.trim()) ?? [];
+  const address = parse(start);
+  if (!address) return undefined;
+  const bits = address.kind() === "ipv4" ? 32 : 128;
+  const length = Number(givenLength ?? bits);
+  if (length > bits) return undefined;
+  const value = address.toByteArray().reduce((total, byte) => (total << 8n) | BigInt(byte), 0n);
+  const isMapped = address instanceof ipaddr.IPv6 && address.isIPv4MappedAddress() && length >= IPV4_MAPPED_BITS;
+  if (isMapped) return { bits: 32, length: length - IPV4_MAPPED_BITS, value: BigInt.asUintN(32, value) };
+  return { bits, length, value };
+}
+
+export function readIpAddress(value: unknown): Network | undefined {
+  return typeof value === "string" && !value.includes("/") ? readNetwork(value) : undefined;
+}
+
+function keyOf({ bits, length, value }: Network): string {
+  return `${(value >> BigInt(bits - length)).toString(36)}${bits === 32 ? "/" : ":"}${length}`;
+}
+
+/** What a limit counts an address under. One connection usually has a whole /64 of IPv6. */
+export function connectionKey(address: Network): string {
+  return keyOf({ ...address, length: Math.min(address.bits, 64) });
+}
+
+export function toNetworkList(networks: readonly Network[]): NetworkList {
+  const bySize = new Map(networks.map(({ bits, length }) => [`${bits}/${length}`, { bits, length }]));
+  const sizes = [...bySize.values()].map(({ bits, length }): [number, number] => [bits, length]);
+  return { keys: toSortedList(networks.map(keyOf)), sizes };
+}
+
+export function isInNetworks({ keys, sizes }: NetworkList, address: Network): boolean {
+  return sizes.some(([bits, length]) => bits === address.bits && listHas(keys, keyOf({ ...address, length })));
+}
