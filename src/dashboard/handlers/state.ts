@@ -1,7 +1,7 @@
 import type { AppDocument } from "../../config/app-config.ts";
 import type { HandlerInput } from "../../config/schema.ts";
 import type { HandlerStats, StatsView } from "../../model/admin/stats-views.ts";
-import { subscribedTypes } from "../../model/events/catalog.ts";
+import { BUILT_INS, subscribedTypes } from "../../model/events/catalog.ts";
 import type { State } from "../ui/values.tsx";
 
 const TYPES_NAMED = 3;
@@ -40,11 +40,12 @@ export function operationsOf({ beforeTypes }: Described): string {
   return `${beforeTypes.slice(0, TYPES_NAMED).join(", ")}${more > 0 ? ` and ${more} more` : ""}`;
 }
 
-const SIGN_UP_TYPES = ["before_user_create", "user.pre_create"];
-
 /** What fails when a BEFORE handler does, in the words of the people who notice it. */
 export function whatItGuards({ beforeTypes }: Described): string {
-  return beforeTypes.every((type) => SIGN_UP_TYPES.includes(type)) ? "Sign-ups" : "Sign-ins";
+  const occasions = beforeTypes.map((type) => BUILT_INS.get(type)?.occasion);
+  if (occasions.includes("login")) return "Sign-ins";
+  if (!occasions.includes("sign_up")) return "Operations";
+  return occasions.every((occasion) => occasion === "sign_up") ? "Sign-ups" : "Sign-ups and other operations";
 }
 
 /** What follows while it is paused. */
