@@ -51,6 +51,16 @@ function describeWrongType(expected: string, input: unknown): string {
   return `must be ${wanted}, not ${found}${quoted ? " (write it without quotes)" : ""}`;
 }
 
+/** For a value that has none of a union's types. Otherwise zod's own message stands. */
+function describeWrongUnion(branches: readonly z.core.$ZodIssue[][], input: unknown): string | undefined {
+  const kinds = branches.map(([first]) =>
+    first?.code === "invalid_type" && first.path.length === 0 ? (KINDS[first.expected] ?? first.expected) : undefined,
+  );
+  return kinds.length === 0 || kinds.includes(undefined)
+    ? undefined
+    : describeWrongType([...new Set(kinds)].join(" or "), input);
+}
+
 function describeBound(origin: string, side: string, bound: number | bigint): string {
   if (origin === "string") return `must have ${side} ${bound} character${bound === 1 ? "" : "s"}`;
   if (origin === "array") return `must have ${side} ${bound} item${bound === 1 ? "" : "s"}`;
@@ -62,6 +72,8 @@ function describeIssue(issue: z.core.$ZodRawIssue): string | undefined {
   switch (issue.code) {
     case "invalid_type":
       return describeWrongType(issue.expected, issue.input);
+    case "invalid_union":
+      return describeWrongUnion(issue.errors, issue.input);
     case "invalid_value":
       return `must be one of ${issue.values.map((value) => JSON.stringify(value)).join(", ")}`;
     case "too_small":

@@ -136,3 +136,12 @@ test("a small number as since or until is refused by every route that takes a ti
     for (const answer of answers) expectRefusal(answer, 400, "InvalidInput", name, "not a duration");
   }
 });
+
+test.for([
+  [null, "null"],
+  [true, "true or false"],
+  [[], "a list"],
+])("%j as a time is refused with the types that a time may have", async ([since, found]) => {
+  const { status, body } = await (await createApp({})).api("POST", "/replays", { filter: { since } });
+  expect([status, body.error.message]).toEqual([400, `filter.since: must be text or a number, not ${found}`]);
+});
