@@ -117,15 +117,17 @@ function oldestOverdue(needs: StatsNeeds, now: number): StatsView["oldest_overdu
   return event ? { event_id: event.id, seq: event.seq, handler: oldest.handler, due_at: isoTime(oldest.dueAt) } : null;
 }
 
-function readWarnings(needs: StatsNeeds, now: number): Warnings {
-  const { hasCalls, of } = readTypeUse(needs.counts, now);
+function readWarnings(needs: StatsNeeds, now: number): Warnings & { hasCalls: boolean } {
+  const { hasCalls: hasCountedCalls, of } = readTypeUse(needs.counts, now);
+  const hasCalls = hasCountedCalls || needs.idempotency.hasAny;
   const ofRules = sum(needs.counts.readOne(RULE_COUNTS, now - DAY_MS));
-  return warningsOf(needs.config.current, {
-    hasCalls: hasCalls || needs.idempotency.hasAny,
+  const warnings = warningsOf(needs.config.current, {
+    hasCalls,
     of,
     ofRule: (id) => ruleStats(id, ofRules),
     misconfiguredTypes: (handler) => misconfiguredTypes(needs, handler, now),
   });
+  return { ...warnings, hasCalls };
 }
 
 function backgroundWork({ setbacks }: StatsNeeds): StatsView["background"] {
@@ -161,6 +163,7 @@ export function readStats(needs: StatsNeeds, window: keyof typeof WINDOWS, handl
     return {
       window,
       warnings: warnings.all,
+      has_recent_calls: warnings.hasCalls,
       before: beforeTotals(sum(byHandler.get(WHOLE_CALLS))),
       backlog: { open_deliveries: needs.schedule.openTotal, bytes: needs.use.used("backlog_bytes") },
       oldest_overdue: oldestOverdue(needs, now),

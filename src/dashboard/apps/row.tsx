@@ -16,12 +16,19 @@ export interface ListedApp {
   created_at: string;
 }
 
+function describeContents({ rules, handlers }: StatsView): string {
+  const counts = Object.entries({ rule: rules.length, handler: handlers.length }).filter(([, count]) => count > 0);
+  return counts.map(([noun, count]) => plural(count, noun)).join(", ") || "Not set up yet";
+}
+
 export async function appRow(c: PageContext, { id, created_at }: ListedApp): Promise<Html> {
   const path = `/v1/apps/${id}`;
   const reading = Promise.all([c.var.api.get<AppDocument>(path), c.var.api.get<StatsView>(`${path}/stats`)]);
   const [config, stats] = await reading.catch(() => []);
   const handlers = config && stats ? handlerStates(config, stats) : [];
-  const health = WORST_FIRST.find((wanted) => handlers.some(({ status }) => status === wanted)) ?? "unused";
+  const health =
+    WORST_FIRST.find((wanted) => handlers.some(({ status }) => status === wanted)) ??
+    (stats?.before.calls ? "healthy" : "unused");
   const gaveUp = sumOf(handlers, ({ stats }) => stats.after.gave_up);
   const failed = gaveUp > 0 ? stillFailed(await readFailedEvents(c, `${path}/events`), handlers) : undefined;
   return (
@@ -30,7 +37,7 @@ export async function appRow(c: PageContext, { id, created_at }: ListedApp): Pro
         <a class="name" href={appPage(id)}>
           {id}
         </a>
-        <small>{stats ? plural(handlers.length, "handler") : "Does not answer"}</small>
+        <small>{stats ? describeContents(stats) : "Does not answer"}</small>
       </td>
       <td>{stats && <Status of={health} />}</td>
       <td class="number wide">

@@ -24,6 +24,20 @@ export const COMPONENT_STYLES = `
 .ways li { display: grid; gap: 10px; align-content: space-between; padding: 12px 14px; border-radius: 8px; background: var(--surface); }
 .points { padding-left: 18px; list-style: disc; color: var(--muted); }
 .steps { display: grid; gap: 4px; }
+.checklist > li { position: relative; display: grid; grid-template-columns: minmax(0, 1fr); gap: 12px; padding: 12px 18px 12px 50px; }
+.checklist > li + li { border-top: 1px solid var(--line); }
+.checklist > li::before {
+  content: ""; position: absolute; top: 13px; left: 18px; width: 16px; height: 16px; border: 2px solid var(--control-line); border-radius: 50%;
+}
+.checklist > .done::before { border-color: var(--good); background: var(--good); }
+.checklist > .done::after {
+  content: ""; position: absolute; top: 17px; left: 25px; width: 4px; height: 8px; rotate: 45deg;
+  border: solid var(--surface); border-width: 0 2px 2px 0;
+}
+.checklist > .done h3 { color: var(--muted); font-weight: 500; }
+.checklist .spread > :first-child { flex: 1 1 150px; }
+.checklist .row:has(> pre) { align-items: start; }
+.checklist pre { flex: 1 1 300px; }
 .group { display: grid; gap: 8px; }
 .section { margin-top: 16px; font-size: 18px; scroll-margin-top: 16px; }
 .badge {

@@ -25,7 +25,7 @@ export function BeforeFigures({ c, title, counts, handler }: BeforeProps): Html 
   return (
     <Figures title={title}>
       <Figure name="Allowed" value={formatCount(allowed)}>
-        {calls > 0 ? `${formatShare(allowed, calls)} of ${formatCount(calls)}` : "No handler was asked"}
+        {calls > 0 ? `${formatShare(allowed, calls)} of ${formatCount(calls)}` : "Nothing was checked"}
       </Figure>
       <Figure name="Denied" value={formatCount(denied)}>
         {why("denied", denied, "None was refused")}

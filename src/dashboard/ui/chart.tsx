@@ -57,7 +57,7 @@ export function Chart({ title, starts, series }: ChartProps): Html {
   return (
     <Card title={title} actions={legend}>
       {highest === 0 ? (
-        <Empty title="Nothing in this period">Traffic shows here as soon as a handler is called.</Empty>
+        <Empty title="Nothing in this period">Traffic shows here as soon as there is some.</Empty>
       ) : (
         <div class="chart">
           <div class="scale" aria-hidden="true">

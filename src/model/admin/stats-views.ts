@@ -47,6 +47,12 @@ export const statsView = z.object({
       "What the set-up does not do, although it seems to: a blocking type that the caller never asks, an event with " +
         "secret fields that no handler took, a misconfigured receiver, a filter that cannot match. Whatever the window",
     ),
+  has_recent_calls: z
+    .boolean()
+    .describe(
+      "Whether an auth service is known to have called in the last 7 days, whatever the window. A call that gives " +
+        "no rule or handler anything to do, and has no idempotency key, may be missed",
+    ),
   before: beforeTotals.describe("`before()` calls as a whole, where they had a rule to check or a handler to ask"),
   backlog: z.object({ open_deliveries: count, bytes: count }),
   oldest_overdue: z.object({ event_id: z.uuid(), seq: count, handler: z.string(), due_at: timeView }).nullable(),
@@ -101,5 +107,6 @@ export function withStatsDefaults(given: StatsView): StatsView {
     warnings: [],
   }));
   const series = stats.series.map((point) => ({ ...point, after: { ...point.after, copies: 0 } }));
-  return { ...stats, warnings: [], handlers, rules: [], series, object_storage: [], background: [] };
+  const has_recent_calls = handlers.some(({ last_success_at }) => last_success_at !== null);
+  return { ...stats, warnings: [], has_recent_calls, handlers, rules: [], series, object_storage: [], background: [] };
 }
