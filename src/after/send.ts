@@ -1,5 +1,4 @@
-import { compose, Unsendable } from "../messages/compose.ts";
-import { BUILT_INS } from "../model/events/catalog.ts";
+import { compose, isPlainAlert, Unsendable } from "../messages/compose.ts";
 import type { Env } from "../platform/env.ts";
 import { describeError, log } from "../platform/log.ts";
 import { credentialsOf, destinationOf, type Target } from "../platform/targets.ts";
@@ -30,9 +29,10 @@ async function prepareMessage(
   mailId: string | undefined,
 ): Promise<Content | Unsendable | undefined> {
   if (!format.mail && !format.chat) return undefined;
-  if (!message && format.chat && BUILT_INS.get(event.type)?.family === "alerts") return undefined;
-  if (!message) throw new Error("The app's object runs an earlier release, which knows no templates");
-  return compose({ app, format, message, event }, `${id} ${mailId}`).catch((error: unknown) => {
+  const draft = { app, format, message: message ?? {}, event };
+  if (!message && !isPlainAlert(draft))
+    throw new Error("The app's object runs an earlier release, which knows no templates");
+  return compose(draft, `${id} ${mailId}`).catch((error: unknown) => {
     if (error instanceof Unsendable) return error;
     throw error;
   });

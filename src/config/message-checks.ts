@@ -9,13 +9,12 @@ import { MAX_TEMPLATES, type MessageSettings, type Template } from "../model/mes
 import { parseBindingUrl } from "../model/values/urls.ts";
 import { nearest } from "../model/values/validation.ts";
 import type { Format } from "../wire/format.ts";
-import { FORMAT_NAMES, FORMATS, type FormatName, findFormat } from "../wire/formats/index.ts";
+import { FORMATS, type FormatName, findFormat, MESSAGE_FORMATS } from "../wire/formats/index.ts";
 import type { HandlerInput } from "./schema.ts";
 import { findHeaderName } from "./secrets.ts";
 
 type Findings = Record<string, string | false | undefined>;
 
-const MESSAGE_FORMATS = FORMAT_NAMES.filter((name) => FORMATS[name].mail ?? FORMATS[name].chat);
 const MAILBOX_FORM = 'must be one email address, such as "auth@shop.example" or "Shop <auth@shop.example>"';
 const MAIL_ONLY = "is only for mails; remove it";
 
@@ -74,14 +73,14 @@ export function settingsProblems(
 
 /** A provider must never get another format's body, which could be a whole event, or another provider's API key. */
 function urlProblem({ url, format }: HandlerInput): string | undefined {
-  const { mail, chat } = FORMATS[format];
+  const { mail } = FORMATS[format];
   const binding = parseBindingUrl(url);
   if (mail?.viaBinding) {
     return binding?.path === "" ? undefined : `must name a send_email binding, such as ${mail.defaultUrl}`;
   }
   const owner = binding ? undefined : MESSAGE_FORMATS.find((name) => FORMATS[name].mail?.defaultUrl === url);
   if (!owner || owner === format) return undefined;
-  const advice = mail && !chat ? 'set url to "" for the URL of its own provider' : `set format to "${owner}"`;
+  const advice = mail ? 'set url to "" for the URL of its own provider' : `set format to "${owner}"`;
   return `is the URL of the ${owner} format, and this handler's format is ${format}; ${advice}`;
 }
 

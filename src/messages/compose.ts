@@ -26,6 +26,12 @@ export interface Draft {
   to?: string;
 }
 
+/** An alert in a chat, which the format's own `body` says in a sentence unless the handler has a template for it. */
+export function isPlainAlert({ format, message, event }: Draft): boolean {
+  const isAlert = BUILT_INS.get(event.type)?.family === "alerts";
+  return isAlert && format.chat !== undefined && !templateFor(format, message, event.type);
+}
+
 function templateOf({ format, message, event }: Draft): DefaultTemplate {
   const template = templateFor(format, message, event.type);
   if (!template) throw new Unsendable("the handler has no template for this type");
@@ -107,9 +113,8 @@ async function mailContent(mail: MailProtocol, draft: Draft, mailId: string): Pr
  * of its event, and is the same for a retry. Throws `Unsendable`.
  */
 export async function compose(draft: Draft, mailId: string): Promise<Content | undefined> {
-  const { format, message, event } = draft;
+  const { format } = draft;
   if (format.mail) return mailContent(format.mail, draft, mailId);
-  if (!format.chat) return undefined;
-  const isPlainAlert = BUILT_INS.get(event.type)?.family === "alerts" && !templateFor(format, message, event.type);
-  return isPlainAlert ? undefined : { body: JSON.stringify(format.chat.body(writeNotice(format.chat, draft))) };
+  if (!format.chat || isPlainAlert(draft)) return undefined;
+  return { body: JSON.stringify(format.chat.body(writeNotice(format.chat, draft))) };
 }

@@ -41,6 +41,15 @@ const MAILS: Record<string, MailWording> = {
     showsCode: true,
     footer: "Never give this code to anyone. If you did not ask for it, you can ignore this email.",
   },
+  InvitationRequested: {
+    subject: "You are invited to an organization on {{ product }}",
+    heading: "You are invited",
+    // Any user may have named the organization, so its name is kept short and out of the subject.
+    intro:
+      "You are invited to join the organization “{{ payload.organization.name | default: payload.organization.id | squish | truncate: 60 }}” on {{ product }}.",
+    link: { field: "invitation_url", label: "See the invitation" },
+    footer: "If you do not know this organization, you can ignore this email.",
+  },
 };
 
 const NOTICES: Record<string, DefaultTemplate> = {

@@ -35,6 +35,8 @@ export interface ChatProtocol {
   query?: Record<string, string>;
   /** Makes a value one line that shows as it is written, with no markup, link or mention. */
   escape(value: string): string;
+  /** Undoes the escapes that the chat does not show, for a preview. */
+  unescape(text: string): string;
   body(text: string): JsonObject;
 }
 

@@ -1,4 +1,6 @@
 /** Handlers and events for the tests of mails. */
+import { API_KEY } from "./providers.ts";
+
 export const FROM = "Shop <auth@shop.example>";
 export const AUTH_MAILS = [
   "PasswordResetRequested",
@@ -15,6 +17,6 @@ export function resetRequested(fields = {}) {
 }
 
 export function mailHandler(url, fields = {}) {
-  const headers = { authorization: "Bearer re_test_key_123" };
+  const headers = { authorization: `Bearer ${API_KEY}` };
   return { id: "mail", format: "resend", url, headers, events: AUTH_MAILS, message: { from: FROM }, ...fields };
 }

@@ -2,6 +2,7 @@
 import { createServer } from "node:http";
 import { buffer } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
+import { PROVIDERS } from "./providers.ts";
 
 function chooseReply(hook, text) {
   const special = hook.replies.find(({ when }) => when !== undefined && text.includes(when));
@@ -25,7 +26,9 @@ async function play(hook, request, response, bytes) {
   };
   response.on("close", end);
 
-  const reply = chooseReply(hook, body);
+  const chosen = chooseReply(hook, body);
+  const reply = { ...chosen, ...PROVIDERS[chosen.as]?.({ ...record, json: JSON.parse(body) }, hook.seen) };
+  if (reply.accepted) record.accepted = true;
   if (reply.delayMs) await sleep(reply.delayMs);
   if (reply.hang) await new Promise((resolve) => hook.held.push(resolve));
   if (reply.drop) return request.socket.destroy();
@@ -46,7 +49,7 @@ export async function startReceiverServer() {
     const bytes = await buffer(request).catch(() => undefined);
     if (!bytes) return;
     const [, kind, id, action] = request.url.split(/[/?]/);
-    const hook = hooks.get(id) ?? { replies: [], answered: 0, requests: [], inFlight: 0, held: [] };
+    const hook = hooks.get(id) ?? { replies: [], answered: 0, requests: [], inFlight: 0, held: [], seen: new Map() };
     hooks.set(id, hook);
     if (kind !== "control") return play(hook, request, response, bytes);
     if (action === "replies") Object.assign(hook, { replies: JSON.parse(bytes.toString()), answered: 0 });

@@ -8,7 +8,7 @@ export const deny = (reason, data) => ({ json: { is_allowed: false, reason, data
  * A handler on loopback. It gives these replies in turn and repeats the last; with none it answers 200.
  * A reply has any of `status`, `headers`, `json`, `body`, `base64`, `echo` (the request comes back), `delayMs`,
  * `hang` (until `release()`), `drop` (the connection breaks), `stallBody`, `endless`, and `when` (it answers every
- * request whose body holds this text, outside the turn).
+ * request whose body holds this text, outside the turn). With `as`, a stand-in from `providers.ts` writes the answer.
  */
 export async function receiver(...replies) {
   const origin = inject("receiverOrigin");
@@ -27,6 +27,8 @@ export async function receiver(...replies) {
     /** Each has `path`, `headers`, `body`, `json`, `status`, `at`, `endedAt`, and `inFlight` at its arrival. */
     requests: async () =>
       (await control("requests")).map((request) => ({ ...request, json: JSON.parse(request.body) })),
+    /** The bodies of the messages that a stand-in has sent on. */
+    accepted: async () => (await hook.requests()).filter(({ accepted }) => accepted).map(({ json }) => json),
     /** The requests, once there are at least `count`. */
     async received(count = 1) {
       await eventually(async () => (await hook.count()) >= count, `${count} requests`);

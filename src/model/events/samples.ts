@@ -42,6 +42,7 @@ const VALUES: JsonObject = {
   reset_token: "sample-token",
   verification_url: "https://example.com/verify-email?token=sample-token",
   reset_url: "https://example.com/reset-password?token=sample-token",
+  invitation_url: "https://example.com/invitations/sample-invitation",
   magic_link_token: "sample-token",
   magic_link_url: "https://example.com/magic-link?token=sample-token",
   one_time_code: "123456",

@@ -26,5 +26,15 @@ export const messageSchema = z
   })
   .meta({ id: "Message" });
 
+export const messagePreviewView = z.object({
+  from: z.string().optional(),
+  reply_to: z.string().optional(),
+  to: z.string().optional(),
+  subject: z.string().optional(),
+  text: z.string().describe("The mail's plain text, or the chat notice in the chat's markup. A notice has only this"),
+  html: z.string().optional(),
+});
+
+export type MessagePreview = z.output<typeof messagePreviewView>;
 export type Template = z.output<typeof templateSchema>;
 export type MessageSettings = z.output<typeof messageSchema>;

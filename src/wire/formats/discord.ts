@@ -12,6 +12,7 @@ const chat: ChatProtocol = {
   // Without it Discord answers 204 before it has saved the message, and reports no failure.
   query: { wait: "true" },
   escape: (value) => asOneLine(value).replace(MARKUP, "\\$&"),
+  unescape: (text) => text.replace(/\\([^\p{L}\p{N}\s])/gu, "$1"),
   body: (content) => ({ content, allowed_mentions: { parse: [] }, flags: SUPPRESS_EMBEDS }),
 };
 

@@ -47,3 +47,6 @@ export function storedFormat({ id, format }: { id: string; format: string }): Fo
 }
 
 export const FORMAT_NAMES = Object.keys(FORMATS) as [FormatName, ...FormatName[]];
+
+/** Those whose handlers send mails or chat notices. */
+export const MESSAGE_FORMATS = FORMAT_NAMES.filter((name) => FORMATS[name].mail ?? FORMATS[name].chat);

@@ -1,6 +1,9 @@
 import type { Format } from "../format.ts";
+import { shorten } from "../message-protocols.ts";
 import { alertNotice, asOneLine, ZERO_WIDTH_SPACE } from "./chat.ts";
 
+/** Slack splits a longer text into several messages. */
+const MAX_LENGTH = 4000;
 /** Slack's markup is written with `<…>`. Mattermost also reads `@name`, `~channel`, Markdown links and bare URLs. */
 const ESCAPES: Record<string, string> = {
   "&": "&amp;",
@@ -42,8 +45,9 @@ export const slack: Format = {
   refusesCopies: true,
   chat: {
     provider: "Slack",
-    maxLength: 4000,
+    maxLength: MAX_LENGTH,
     escape: escapeValue,
-    body: (text) => ({ text: withoutMentions(text), unfurl_links: false, unfurl_media: false }),
+    unescape: (text) => text.replaceAll("&lt;", "<").replaceAll("&gt;", ">").replaceAll("&amp;", "&"),
+    body: (text) => ({ text: shorten(withoutMentions(text), MAX_LENGTH), unfurl_links: false, unfurl_media: false }),
   },
 };

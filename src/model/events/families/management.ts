@@ -24,6 +24,11 @@ export const MANAGEMENT = [
   ...beforeAndAfter("member_delete", ofMember),
   ...beforeAndAfter("invitation_create", ofInvitation),
   ...beforeAndAfter("invitation_update", ofInvitation),
+  {
+    name: "InvitationRequested",
+    payload: { email: "text", invitation_url: "text", organization, "invitation?": "entity" },
+    secret_fields: ["invitation_url"],
+  },
   ...alike(["after_api_key_create", "after_api_key_delete"], {
     payload: { "user?": user, api_key: { id: "id", "name?": "text" } },
     userSync: "if-user",

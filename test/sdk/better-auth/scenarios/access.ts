@@ -177,7 +177,13 @@ export function access(openSite) {
       await laptop.visit("/request-password-reset", { email, redirectTo: "/reset?step=2" });
 
       const mail = await deliveredMail(site, "PasswordResetRequested");
-      expect(mail).toEqual({ identity_id: id, email, callback_url: "/reset?step=2", reset_token: expect.any(String) });
+      expect(mail).toEqual({
+        identity_id: id,
+        email,
+        callback_url: "/reset?step=2",
+        reset_token: expect.any(String),
+        reset_url: expect.stringContaining(`/reset-password/${mail.reset_token}?`),
+      });
       const payload = { reason: "reset-password", user: { id } };
       expect(
         await laptop.visit("/reset-password", { token: mail.reset_token, newPassword: NEW_PASSWORD }),
@@ -220,7 +226,13 @@ export function access(openSite) {
       expect(typesOf(person.signUp.events).slice(-2)).toEqual(["EmailVerificationRequested", "user_sync"]);
 
       const mail = await deliveredMail(site, "EmailVerificationRequested");
-      expect(mail).toEqual({ identity_id: id, email, callback_url: "/", verification_token: expect.any(String) });
+      expect(mail).toEqual({
+        identity_id: id,
+        email,
+        callback_url: "/",
+        verification_token: expect.any(String),
+        verification_url: expect.stringContaining(`token=${mail.verification_token}`),
+      });
       const payload = {
         reason: "verification",
         user: { is_verified: false },
