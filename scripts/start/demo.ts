@@ -1,134 +1,73 @@
+/** Started by `dev`. It runs the example, tries it once as a visitor would, and leaves it running. */
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Mail } from "../../src/cli/dev/inbox/page.ts";
+import { readEnvFile } from "../../src/cli/project/env-files.ts";
+import { ServiceApi } from "../../src/cli/service-api.ts";
+import type { DecisionList } from "../../src/model/admin/decision-views.ts";
+import type { EventList } from "../../src/model/admin/event-views.ts";
+import { startExample } from "./example.ts";
 
-export interface Demo {
-  service: string;
-  auth: string;
-  receiver: string;
-  adminToken: string;
-  webhookSecret: string;
-}
+const PATIENCE_MS = 60_000;
+const THROW_AWAY = "eve@mailinator.com";
 
-interface Answer<Body> {
-  status: number;
-  body: Body;
-}
+const { AUTHHOOKS_URL, AUTHHOOKS_INBOX_URL } = process.env;
+const api = new ServiceApi(AUTHHOOKS_URL, readEnvFile(".dev.vars").ADMIN_TOKEN);
+const origin = await startExample();
 
-interface SignUp {
-  user?: { id: string; metadata: unknown };
-  error?: { reason?: string; info?: { reasons?: { reason: string }[] } };
-}
-
-interface StoredEvent {
-  id: string;
-  deliveries: { handler: string; status: string }[];
-  attempts: { handler: string; number: number; status_code: number | null; response_body: string | null }[];
-}
-
-const PASSWORD = "correct horse battery";
-const PATIENCE_MS = 90_000;
-
-async function call<Body>(method: string, url: string, body?: object, token?: string): Promise<Answer<Body>> {
-  const headers = token ? { authorization: `Bearer ${token}` } : undefined;
-  const response = await fetch(url, { method, headers, body: JSON.stringify(body) });
-  const text = await response.text();
-  const isJson = response.headers.get("content-type")?.includes("json");
-  return { status: response.status, body: (isJson ? JSON.parse(text) : text) as Body };
-}
-
-function expectStatus<Body>(what: string, wanted: number, { status, body }: Answer<Body>): Body {
-  if (status === wanted) return body;
-  throw new Error(`${what} gave ${status}, not ${wanted}: ${JSON.stringify(body)}`);
-}
-
-async function admin<Body>(demo: Demo, method: string, path: string, body?: object): Promise<Body> {
-  const url = `${demo.service}/v1/apps/demo${path}`;
-  return expectStatus(`${method} ${url}`, 200, await call<Body>(method, url, body, demo.adminToken));
-}
-
-async function waitFor<T>(what: string, check: () => Promise<T | undefined | false>): Promise<T> {
+async function waitFor<T>(what: string, find: () => Promise<T | undefined>): Promise<T> {
   for (const deadline = Date.now() + PATIENCE_MS; Date.now() < deadline; await sleep(150)) {
-    const result = await check();
-    if (result) return result;
+    const found = await find();
+    if (found) return found;
   }
   throw new Error(`Waited ${PATIENCE_MS / 1000} s in vain for ${what}.`);
 }
 
-/** Sets only its own two handlers, so that what was added to the app since the last run stays. */
-export async function createDemoApp(demo: Demo): Promise<void> {
-  const { status } = await call("GET", `${demo.service}/v1/apps/demo`, undefined, demo.adminToken);
-  if (status === 404)
-    await admin(demo, "PUT", "", {
-      handlers: [],
-      retry: { initial_seconds: 1, scope: "failed" },
-      secret_ttl_seconds: 3600,
-    });
-  for (const [id, events] of Object.entries({ policy: ["before_*"], crm: ["after_*", "user_sync"] })) {
-    const handler = { url: `${demo.receiver}/${id}`, events, secret: demo.webhookSecret };
-    await admin(demo, "PUT", `/handlers/${id}?force=true`, handler);
-  }
+async function callAuth(path: string, email: string, more: object, wantedStatus: number): Promise<void> {
+  const init = { method: "POST", headers: { origin, "content-type": "application/json" } };
+  const response = await fetch(`${origin}/api/auth${path}`, { ...init, body: JSON.stringify({ email, ...more }) });
+  const { message } = (await response.json()) as { message?: string };
+  console.log(`   POST ${path} for ${email}: ${response.status}${response.ok ? "" : ` ${message}`}`);
+  if (response.status !== wantedStatus) throw new Error(`The demo expected ${wantedStatus}.`);
 }
 
-function signUp(demo: Demo, email: string): Promise<Answer<SignUp>> {
-  return call("POST", `${demo.auth}/signup`, { email, password: PASSWORD });
+async function findResetMail(email: string): Promise<Mail | undefined> {
+  const { data } = (await (await fetch(`${AUTHHOOKS_INBOX_URL}/emails`)).json()) as { data: Mail[] };
+  return data.find(({ to, text }) => to.includes(email) && text.includes("/reset-password/"));
 }
 
-/** The auth worker may be up before its binding has found the service. A refused sign-up leaves nothing behind. */
-function signUpOnceBound(demo: Demo, email: string): Promise<Answer<SignUp>> {
-  return waitFor("the auth worker to reach the service", async () => {
-    const answer = await signUp(demo, email);
-    return answer.status !== 503 && answer;
+/** Every line shows what the example and the service really answered. */
+async function walkThrough(): Promise<void> {
+  const email = `ada-${randomBytes(3).toString("hex")}@shop.example`;
+  const account = { name: "Ada", password: "correct horse battery" };
+  console.log("\n1. A rule refuses a throw-away email address, and lets another in.");
+  await callAuth("/sign-up/email", THROW_AWAY, account, 403);
+  await callAuth("/sign-up/email", email, account, 200);
+
+  console.log("\n2. The service writes a reset mail. On this machine it goes to the local inbox.");
+  await callAuth("/request-password-reset", email, { redirectTo: "/" }, 200);
+  console.log(`   In the inbox: "${(await waitFor("the mail", () => findResetMail(email))).subject}"`);
+
+  console.log("\n3. Both are on record. Search the dashboard for either email address.");
+  const { steps } = await waitFor("the decision", async () => {
+    return (await api.call<DecisionList>("GET", `/v1/apps/shop/decisions?email=${THROW_AWAY}`)).decisions[0];
   });
-}
-
-async function showDelivery(demo: Demo, userId: string): Promise<void> {
-  const query = `/events?type=after_user_create&user_id=${userId}`;
-  const list = (): Promise<{ events: StoredEvent[] }> => admin(demo, "GET", query);
-  const { id } = await waitFor("the event to be stored", async () => (await list()).events[0]);
-  const { attempts } = await waitFor("the event to be delivered", async () => {
-    const event = await admin<StoredEvent>(demo, "GET", `/events/${id}`);
-    return event.deliveries.some(({ handler, status }) => handler === "crm" && status === "delivered") && event;
+  console.log(`   ${THROW_AWAY}: ${steps.map(({ outcome, rule }) => `${outcome} by the rule "${rule}"`)}`);
+  const { type, status } = await waitFor("the event", async () => {
+    const query = `email=${email}&type=PasswordResetRequested&status=delivered`;
+    return (await api.call<EventList>("GET", `/v1/apps/shop/events?${query}`)).events[0];
   });
-  console.log(`   after_user_create ${id}`);
-  for (const { number, status_code, response_body } of attempts.filter(({ handler }) => handler === "crm")) {
-    console.log(`   attempt ${number}: ${status_code ?? "no answer"} ${response_body ?? ""}`.trimEnd());
-  }
-  console.log("   delivered");
+  console.log(`   ${email}: ${type} ${status}`);
 }
 
-/** Every line shows what the Workers really answered. */
-export async function walkThrough(demo: Demo): Promise<void> {
-  const email = `ada-${randomBytes(3).toString("hex")}@example.com`;
-  console.log('\n1. An allowed sign-up. The BEFORE handler "policy" mutates the user.');
-  console.log(`   POST /signup ${email}`);
-  const { user } = expectStatus("The sign-up", 201, await signUpOnceBound(demo, email));
-  console.log(`   201, saved with metadata ${JSON.stringify(user?.metadata)}`);
+// The app may have been changed in the dashboard since the last start, and should stay up all the same.
+await walkThrough().catch((error: Error) => console.log(`   The demo stops here. ${error.message}`));
 
-  console.log("\n2. A denied sign-up. Nothing is saved, and no AFTER event is sent.");
-  console.log("   POST /signup eve@blocked.example");
-  const { error } = expectStatus("The blocked sign-up", 403, await signUp(demo, "eve@blocked.example"));
-  console.log(`   403 ${error?.reason}: ${error?.info?.reasons?.map(({ reason }) => reason).join(" ")}`);
+console.log(`
+No handler code did that, only examples/better-auth/authhooks.json. Next:
 
-  console.log('\n3. A delivery that fails once. The AFTER handler "crm" turns the first sign-up\'s event away.');
-  await showDelivery(demo, String(user?.id));
-}
-
-export function printInvitation({ service, auth, adminToken }: Demo): void {
-  const post = (path: string, email: string): string =>
-    `curl ${auth}${path} -d '${JSON.stringify({ email, password: PASSWORD })}'`;
-  const get = (path: string): string =>
-    `curl '${service}/v1/apps/demo${path}' -H 'Authorization: Bearer ${adminToken}'`;
-  const email = `you-${randomBytes(3).toString("hex")}@example.com`;
-  console.log(`
-Try it:
-  ${post("/signup", email)}
-  ${post("/login", email)}
-  ${post("/signup", "eve@blocked.example")}
-  ${get("/events?order=desc&limit=3")}
-  ${get("/stats")}
-
-Dashboard:   ${service}/admin
-Admin token: ${adminToken}
-
-Running. Logs follow; Ctrl-C stops.`);
-}
+  Try it yourself      ${origin}
+  Start a project      docs/getting-started.md
+  Add it to your app   docs/better-auth.md
+  Deploy this clone    npx wrangler login && npm run deploy
+`);

@@ -26,15 +26,23 @@ const program = new Command("authhooks")
 
 addCommand(program, "init [folder]", "write a project that hosts the service; overwrites nothing", [
   "authhooks init webhooks --location weur",
+  "authhooks init shop --example better-auth",
 ])
+  .addOption(new Option("--example <name>", "also write an app that uses the service").choices(["better-auth"]))
   .option("--location <region>", `where apps and databases are placed: ${REGIONS.join(", ")}`)
   .action(async (folder = ".", options) => (await import("./init/init.ts")).init(folder, options));
 
-addCommand(program, "dev", "run the service on this machine, with handlers on localhost allowed", [
-  "authhooks dev --port 8787",
-])
+addCommand(
+  program,
+  "dev [command...]",
+  "run the service on this machine, with handlers on localhost allowed",
+  ["authhooks dev --port 8787", "authhooks dev --app shop --config authhooks.json -- node server.js"],
+  "The command, your auth server, runs beside the service with AUTHHOOKS_URL, AUTHHOOKS_KEY and AUTHHOOKS_INBOX_URL set.",
+)
+  .option("--app <id>", "the app that --config is stored as")
+  .option("--config <file>", "the app's configuration; its mail handlers send to a local inbox")
   .option("--port <number>", "the port (default: PORT, else 8787 if it is free, else any)")
-  .action(async (options) => (await import("./dev/dev.ts")).dev(options));
+  .action(async (command, options) => (await import("./dev/dev.ts")).dev(command, options));
 
 addCommand(
   program,
@@ -46,6 +54,16 @@ addCommand(
   .option("-e, --env <name>", "a section [env.<name>] of wrangler.toml, with a database and a queue of its own")
   .option("--dry-run", "check and build, with no account or network")
   .action(async (options) => (await import("./deploy/deploy.ts")).deploy(options));
+
+addCommand(
+  program,
+  "check",
+  "prove that a running service works, with a throw-away app",
+  ["authhooks check"],
+  `A rule refuses and allows, and an event is stored and delivered. Exits with 1 if a step fails.\n${SERVICE_HELP}`,
+)
+  .option("--wait <seconds>", "how long the event may take at each step", seconds, 60)
+  .action(async (options) => (await import("./check/check.ts")).check(options));
 
 addCommand(
   program,

@@ -27,6 +27,6 @@ export const OWN_MANIFEST = readManifest(PACKAGE_ROOT) as Required<Manifest>;
 
 /** The versions that the service is tested with, and that a new project therefore gets. */
 export const TESTED = readManifest(resolve(PACKAGE_ROOT, "tools"))?.devDependencies as Record<
-  "node" | "wrangler" | "better-auth",
+  "node" | "wrangler" | "better-auth" | "@types/node",
   string
 >;

@@ -46,14 +46,14 @@ function parseAnswer(text: string): unknown {
 }
 
 export class ServiceApi {
+  readonly address: string;
   /** Without what may be a credential in its path. */
   readonly shownAddress: string;
-  readonly #address: string;
   readonly #token: string;
 
   constructor(address = process.env.AUTHHOOKS_URL, token = process.env.AUTHHOOKS_TOKEN) {
-    this.#address = serviceAddress(address);
-    this.shownAddress = maskUrl(this.#address);
+    this.address = serviceAddress(address);
+    this.shownAddress = maskUrl(this.address);
     this.#token = token?.trim().replace(/^Bearer +/i, "") ?? "";
     if (!this.#token) throw new CommandError("Set AUTHHOOKS_TOKEN to the service's ADMIN_TOKEN, or to an app's key.");
     // Left to `fetch`, this would be an error that quotes the token.
@@ -83,7 +83,7 @@ export class ServiceApi {
 
   async #send(path: string, init: RequestInit): Promise<{ status: number; text: string }> {
     try {
-      const response = await fetch(this.#address + path, {
+      const response = await fetch(this.address + path, {
         ...init,
         redirect: "manual",
         signal: AbortSignal.timeout(TIMEOUT_MS),

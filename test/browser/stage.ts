@@ -7,7 +7,7 @@ import { createTestHarness } from "wrangler";
 export const ADMIN_TOKEN = "a-long-enough-admin-token-for-browsers";
 export const PHONE = { viewport: { width: 360, height: 700 } };
 
-const OFFLINE = [
+export const OFFLINE = [
   "--disable-gpu",
   "--disable-quic",
   "--no-first-run",
@@ -16,7 +16,7 @@ const OFFLINE = [
   "--disable-sync",
 ];
 
-function findChromium() {
+export function findChromium() {
   const folders = (process.env.PATH ?? "").split(delimiter);
   const names = ["chromium", "chromium-browser", "google-chrome"];
   const candidates = names.flatMap((name) => folders.map((folder) => join(folder, name)));

@@ -36,6 +36,7 @@ test("a first deploy that fails part-way keeps its secrets, the next makes every
   const { output } = await succeeds(["deploy"], options);
   const { uploads, secrets, crons } = cloudflare.workers.authhooks;
   expect(secrets).toEqual(saved);
+  expect(output).toMatch(/AUTHHOOKS_URL=https:\/\/authhooks\.example\.workers\.dev .* npx authhooks check\n$/);
   for (const secret of Object.values(saved)) expect(output).not.toContain(secret);
   expect(uploads[0].migrations).toEqual({ authhooks: MIGRATIONS, "authhooks-2": MIGRATIONS });
   expect(uploads[0].bindings).toContainEqual({ type: "plain_text", name: "LOCATION_HINT", text: "sam" });

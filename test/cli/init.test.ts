@@ -1,5 +1,5 @@
 /** `init`, and what every command shares: help and usage errors. */
-import { cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "smol-toml";
 import { expect, test } from "vitest";
@@ -31,6 +31,26 @@ test("it writes four files into a new folder, with the tested wrangler and a Nod
   });
   const vars = { LOCATION_HINT: "weur" };
   expect(parse(files["wrangler.toml"])).toMatchObject({ vars, env: { staging: { vars } } });
+});
+
+test("the example comes with a secret of its own that git ignores, and a second run changes nothing", async () => {
+  const [first, second] = [newFolder(), newFolder()];
+  for (const cwd of [first, second]) await succeeds(["init", "--example", "better-auth"], { cwd });
+  const files = contentsOf(first);
+  for (const name of ["authhooks.json", "app/auth.ts", "app/page.html"]) {
+    expect(files[name]).toBe(read("examples/better-auth", name));
+  }
+  expect(files[".env"]).toMatch(/^BETTER_AUTH_SECRET=\w{64}\n$/);
+  expect(files[".env"]).not.toBe(read(second, ".env"));
+  expect(statSync(join(first, ".env")).mode & 0o077).toBe(0);
+  expect(files[".gitignore"].split("\n")).toEqual(expect.arrayContaining([".env*", "*.sqlite*"]));
+  await succeeds(["init", "--example", "better-auth"], { cwd: first });
+  expect(contentsOf(first)).toEqual(files);
+});
+
+test("the Node that Getting started asks for is the one that wrangler does", () => {
+  const [oldest] = /\d+\.\d+/.exec(manifestIn("node_modules/wrangler").engines.node);
+  expect(read("docs/getting-started.md")).toContain(`Node ${oldest} or later`);
 });
 
 test.each([
@@ -84,6 +104,8 @@ test.each([
   [{ "wrangler.jsonc": '{"name": "shop"}' }, [], "belongs to another program"],
   [{ "src/index.ts": "console.log(1)" }, [], "belongs to another program"],
   [{}, ["--location", "eu"], "Use one of wnam, enam"],
+  [{ "package.json": "{}" }, ["--example", "better-auth"], "Give the example a folder of its own"],
+  [{}, ["--example", "nextjs"], "Allowed choices are better-auth"],
   [{ notes: "" }, ["notes"], "is a file"],
 ])("with %j and %j nothing is written", async (files, args, message) => {
   const cwd = newFolder();
@@ -99,7 +121,7 @@ test("a wrangler that is too old is named, with the command that mends it", asyn
   expect(await fails(["dev"], { cwd })).toMatch(/4\.86\.0, is older.*npm install --save-dev wrangler@4\S+ node@24/);
 });
 
-test.each(["init", "dev", "deploy", "reencrypt", "trigger", "config pull", "config push"])(
+test.each("init,dev,deploy,check,reencrypt,trigger,config pull,config push,keys create,events,replay,erase".split(","))(
   "--help has an example of %s",
   async (name) => {
     const example = new RegExp(`Examples?:.*\\n  authhooks ${name}`, "s");

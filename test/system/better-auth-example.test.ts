@@ -1,4 +1,4 @@
-/** examples/better-auth as it is bundled and deployed, bound to the service. */
+/** examples/better-auth-workers as it is bundled and deployed, bound to the service. */
 import { readFile } from "node:fs/promises";
 import { createServer } from "node:http";
 import { buffer } from "node:stream/consumers";
@@ -11,7 +11,7 @@ import { eventually } from "../support/wait.ts";
 
 process.env.WRANGLER_LOG = "none";
 
-const FOLDER = "examples/better-auth";
+const FOLDER = "examples/better-auth-workers";
 const ORIGIN = "http://localhost:8790";
 const password = "correct horse battery";
 const secrets = { BETTER_AUTH_SECRET: crypto.randomUUID(), WEBHOOK_SECRET: `whsec_${btoa("s".repeat(32))}` };

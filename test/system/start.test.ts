@@ -1,9 +1,8 @@
-import { exec, spawn } from "node:child_process";
+import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { cpSync, mkdtempSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
-import { promisify } from "node:util";
 import { afterAll, expect, test } from "vitest";
 import { eventually } from "../support/wait.ts";
 
@@ -45,27 +44,18 @@ function start(port = "0") {
 }
 
 async function expectDemo(run) {
-  await eventually(() => run.output.includes("Ctrl-C stops") || run.child.exitCode !== null, "the demo", PATIENCE_MS);
-  expect(run.output).toContain('201, saved with metadata {"plan":"trial"}');
-  expect(run.output).toContain("403 WebHookDisallowed: Addresses @blocked.example cannot sign up.");
-  expect(run.output).toMatch(/attempt 1: 503 The CRM is busy\.\s+attempt 2: 204\s+delivered/);
-
-  const answers = [];
-  for (const line of run.output.match(/curl .*/g)) answers.push(JSON.parse((await promisify(exec)(line)).stdout));
-  expect(answers).toMatchObject([
-    { token: expect.any(String) },
-    { user: { id: answers[0].user?.id } },
-    { error: { reason: "WebHookDisallowed" } },
-    { events: { length: 3 } },
-    { handlers: { length: 2 } },
-  ]);
-  const dashboard = await fetch(/Dashboard: +(\S+)/.exec(run.output)[1]);
-  expect([dashboard.status < 404, dashboard.headers.get("content-type")]).toEqual([
-    true,
-    expect.stringMatching(/html/),
-  ]);
-  const unsigned = await fetch(`${/receiver +(http\S+)/.exec(run.output)[1]}/policy`, { method: "POST", body: "{}" });
-  expect(unsigned.status).toBe(401);
+  await eventually(() => run.output.includes("npm run deploy") || run.child.exitCode !== null, "the demo", PATIENCE_MS);
+  expect(run.output).toContain("eve@mailinator.com: 403 Please use a permanent email address.");
+  expect(run.output).toMatch(/In the inbox: "Reset your .*password/);
+  expect(run.output).toMatch(/denied by the rule "throwaway"\n.*: PasswordResetRequested delivered\n/);
+  for (const page of run.output.match(/docs\/\S+/g)) expect(existsSync(page), page).toBe(true);
+  for (const [label, text] of [
+    ["Dashboard:", "Sign in"],
+    ["Local inbox:", "Reset your"],
+    ["Try it yourself", "Sign up"],
+  ]) {
+    expect(await (await fetch(new RegExp(`${label} +(\\S+)`).exec(run.output)[1])).text()).toContain(text);
+  }
 }
 
 async function expectEnded(run, code) {
@@ -73,9 +63,9 @@ async function expectEnded(run, code) {
   await eventually(() => !signalGroup(run, 0), "the end of every process");
 }
 
-async function countSignUps({ output }) {
+async function countResets({ output }) {
   const headers = { authorization: `Bearer ${/Admin token: (\S+)/.exec(output)[1]}` };
-  const url = `${/service +(http\S+)/.exec(output)[1]}/v1/apps/demo/events?type=after_user_create`;
+  const url = `${/AUTHHOOKS_URL=(\S+)/.exec(output)[1]}/v1/apps/shop/events?type=PasswordResetRequested`;
   return (await (await fetch(url, { headers })).json()).events.length;
 }
 
@@ -91,8 +81,7 @@ test("it shows the demo, stops cleanly, and runs again on its state", { timeout:
   await expectDemo(first);
   const written = readFileSync(variables, "utf8");
   expect(written).toMatch(/^MINE=kept\nADMIN_TOKEN=\w{48}\nENCRYPTION_KEY=\S{44}\nALLOW_LOOPBACK_HANDLERS=true\n$/);
-  expect(statSync(join(folder, "examples/receiver/.dev.vars")).mode & 0o077).toBe(0);
-  await eventually(async () => (await countSignUps(first)) === 2);
+  await eventually(async () => (await countResets(first)) === 1);
 
   const meanwhile = start();
   await expectEnded(meanwhile, 1);
@@ -103,7 +92,7 @@ test("it shows the demo, stops cleanly, and runs again on its state", { timeout:
   const second = start();
   await expectDemo(second);
   expect(readFileSync(variables, "utf8")).toBe(written);
-  await eventually(async () => (await countSignUps(second)) === 4);
+  await eventually(async () => (await countResets(second)) === 2);
   second.child.kill("SIGTERM");
   await expectEnded(second, 0);
 });

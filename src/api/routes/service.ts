@@ -20,6 +20,15 @@ export function addServiceRoutes(api: Api): void {
     },
   });
 
+  addRoute(api, {
+    operationId: "acceptDelivery",
+    method: "post",
+    path: "/health",
+    summary: "Accept any request, and read nothing of it: the handler that `authhooks check` delivers to",
+    access: "public",
+    handle: async () => {},
+  });
+
   let document: object | undefined;
   addRoute(api, {
     operationId: "getOpenApi",

@@ -59,16 +59,21 @@ async function migrateDatabases(wrangler: Wrangler, target: Environment, existin
   }
 }
 
-/** Wrangler also exits with 0 when the user says no to one of its questions, so its record of the run decides. */
-async function upload(target: Environment, secretOptions: string[]): Promise<void> {
+/**
+ * Wrangler also exits with 0 when the user says no to one of its questions, so its record of the run decides.
+ * Gives the Worker's URL, if that record has it.
+ */
+async function upload(target: Environment, secretOptions: string[]): Promise<string | undefined> {
   // A CI system that collects this record keeps it. Wrangler asks nothing there.
   const { WRANGLER_OUTPUT_FILE_PATH, WRANGLER_OUTPUT_FILE_DIRECTORY } = wranglerVariables(target.id);
   if (WRANGLER_OUTPUT_FILE_PATH !== undefined || WRANGLER_OUTPUT_FILE_DIRECTORY) {
-    return run(new Wrangler(target), ["deploy"], secretOptions);
+    await run(new Wrangler(target), ["deploy"], secretOptions);
+    return undefined;
   }
   const record = temporaryFile("wrangler-output.ndjson", "");
   await run(new Wrangler(target, { WRANGLER_OUTPUT_FILE_PATH: record }), ["deploy"], secretOptions);
-  if (/"version_id":"[^"]/.test(readFileSync(record, "utf8"))) return;
+  const recorded = readFileSync(record, "utf8");
+  if (/"version_id":"[^"]/.test(recorded)) return /"targets":\[[^\]]*?"(https:\/\/[\w.-]+)"/.exec(recorded)?.[1];
   throw new CommandError("Wrangler ended without deploying, so the Worker is as it was. See its last words above.");
 }
 
@@ -83,6 +88,12 @@ function warnOfLoggedQueries({ observability = {}, file }: Environment): void {
 
 function remindOfSecrets(file: string): void {
   if (existsSync(file)) print(`\nSecrets are in ${file}. Once deployed, keep a safe copy and delete that file.`);
+}
+
+function offerCheck(url = "<the URL above>"): void {
+  print(`
+Deployed. The dashboard is at ${url}/admin. To prove that the deployment works, run:
+  AUTHHOOKS_URL=${url} AUTHHOOKS_TOKEN=<ADMIN_TOKEN> npx authhooks check`);
 }
 
 export async function deploy(options: { env?: string; dryRun?: boolean }): Promise<void> {
@@ -115,12 +126,13 @@ export async function deploy(options: { env?: string; dryRun?: boolean }): Promi
   const file = secretsFileOf(target.name);
   const missing = SECRET_NAMES.filter((wanted) => !present.some(({ name }) => name === wanted));
   const secrets = chooseSecrets(missing, file);
+  let url: string | undefined;
   try {
     await migrateDatabases(wrangler, target, existing);
     // This also creates the queue and the Durable Object class, and sets the cron.
-    await upload(target, uploadOptions(secrets));
-    print("\nDeployed. At the address above, /health should answer 200 and /admin is the dashboard.");
+    url = await upload(target, uploadOptions(secrets));
   } finally {
     remindOfSecrets(file);
   }
+  offerCheck(url);
 }

@@ -7,10 +7,13 @@ import { type Manifest, readManifest } from "../package-info.ts";
 import { missingBindings } from "../project/check-bindings.ts";
 import { findConfigFile, readEnvironments } from "../project/wrangler-config.ts";
 import { print } from "../terminal.ts";
+import { EXAMPLE_IGNORED, EXAMPLE_MANIFEST, exampleFiles } from "./example.ts";
 import { packageOrigin } from "./package-origin.ts";
-import { IGNORED, MAIN, manifestSections, wranglerToml } from "./templates.ts";
+import { IGNORED, MAIN, type ManifestSections, manifestSections, wranglerToml } from "./templates.ts";
 
 const MAIN_FILE = "src/index.ts";
+/** What the tested wrangler has in `engines`. */
+const WRANGLER_NODE = "22.19";
 
 /** A deploy from such a folder would put the service's secrets and tables on somebody's own Worker. */
 function refuseOtherProject(folder: string): void {
@@ -31,7 +34,7 @@ function create(folder: string, name: string, text: string): boolean {
   const file = join(folder, name);
   const isNew = !existsSync(file);
   mkdirSync(dirname(file), { recursive: true });
-  if (isNew) writeFileSync(file, text, { flag: "wx" });
+  if (isNew) writeFileSync(file, text, { flag: "wx", mode: name === ".env" ? 0o600 : 0o666 });
   print(isNew ? `  wrote ${name}` : `  kept  ${name}, which already exists`);
   return isNew;
 }
@@ -45,9 +48,9 @@ function isInstallStub(manifest: Manifest | undefined): boolean {
 }
 
 /** Gives what the user has to do because a package.json of their own was kept. */
-function writeManifest(folder: string): string[] {
+function writeManifest(folder: string, more: ManifestSections): string[] {
   const existing = readManifest(folder);
-  const sections = manifestSections(existing?.dependencies?.authhooks ?? packageOrigin(resolve(folder)));
+  const sections = manifestSections(existing?.dependencies?.authhooks ?? packageOrigin(resolve(folder)), more);
   const text = `${JSON.stringify({ name: "authhooks-service", private: true, type: "module", ...sections }, null, 2)}\n`;
   if (isInstallStub(existing)) {
     writeFileSync(join(folder, "package.json"), text);
@@ -64,14 +67,32 @@ function writeManifest(folder: string): string[] {
   return settings.length > 0 ? [`npm pkg set --json ${settings.join(" ")}`] : [];
 }
 
-function writeIgnoreFile(folder: string): string[] {
-  if (create(folder, ".gitignore", `${IGNORED.join("\n")}\n`)) return [];
+function writeIgnoreFile(folder: string, ignored: string[]): string[] {
+  if (create(folder, ".gitignore", `${ignored.join("\n")}\n`)) return [];
   const present = readFileSync(join(folder, ".gitignore"), "utf8").split(/\s+/);
-  const lacking = IGNORED.filter((pattern) => !present.includes(pattern));
+  const lacking = ignored.filter((pattern) => !present.includes(pattern));
   return lacking.length > 0 ? [`# add to .gitignore, to keep secrets out of git: ${lacking.join(" ")}`] : [];
 }
 
-export function init(folder: string, options: { location?: string }): void {
+/** The example's files would mix with those of an app that is already there, and `npm start` would not run it. */
+function refuseExampleInProject(folder: string): void {
+  const manifest = readManifest(folder);
+  if (!manifest || isInstallStub(manifest) || manifest.scripts?.start === EXAMPLE_MANIFEST.scripts.start) return;
+  throw new CommandError(
+    `${join(folder, "package.json")} already exists, so nothing was written. ` +
+      "Give the example a folder of its own: authhooks init shop --example better-auth",
+  );
+}
+
+function explainEngineWarnings(): void {
+  if (process.versions.node.localeCompare(WRANGLER_NODE, "en", { numeric: true }) >= 0) return;
+  print(`
+This is Node ${process.versions.node}, and wrangler asks for ${WRANGLER_NODE}, so \`npm install\` will print EBADENGINE warnings.
+You can ignore them: the project installs a Node of its own, and its npm scripts run on that.`);
+}
+
+export function init(folder: string, options: { location?: string; example?: string }): void {
+  const { example } = options;
   const region = locationHint({ LOCATION_HINT: options.location });
   if (options.location !== undefined && !region) {
     throw new CommandError(`--location ${options.location} is no region. Use one of ${REGIONS.join(", ")}.`);
@@ -79,18 +100,28 @@ export function init(folder: string, options: { location?: string }): void {
   if (existsSync(folder) && !statSync(folder).isDirectory())
     throw new CommandError(`${folder} is a file. Name a folder.`);
   refuseOtherProject(folder);
+  if (example) refuseExampleInProject(folder);
 
   print(`In ${resolve(folder)}:`);
-  const steps = [...writeManifest(folder), ...writeIgnoreFile(folder)];
+  const steps = [
+    ...writeManifest(folder, example ? EXAMPLE_MANIFEST : {}),
+    ...writeIgnoreFile(folder, example ? [...IGNORED, ...EXAMPLE_IGNORED] : IGNORED),
+  ];
   const config = basename(findConfigFile(folder) ?? "wrangler.toml");
   const isNew = create(folder, config, wranglerToml(region));
   // A configuration that was kept names its own main.
   if (isNew || readFileSync(join(folder, config), "utf8").includes(MAIN_FILE)) create(folder, MAIN_FILE, MAIN);
-  if (isNew && !region) steps.push(`# before the first deploy, set LOCATION_HINT in ${config} to your users' region`);
+  if (example) for (const [name, text] of Object.entries(exampleFiles())) create(folder, name, text);
+  if (isNew && !region && !example)
+    steps.push(`# before the first deploy, set LOCATION_HINT in ${config} to your users' region`);
   if (!isNew && region) steps.push(`# set LOCATION_HINT to "${region}" under vars in ${config}`);
 
   if (resolve(folder) !== resolve()) steps.unshift(`cd ${/^[\w./-]+$/.test(folder) ? folder : `"${folder}"`}`);
-  steps.push("npm install", "npm start        # the service and its dashboard, on this machine");
-  steps.push("npm run deploy   # after `npx wrangler login`");
+  steps.push(
+    "npm install",
+    `npm start        # the service and ${example ? "the app" : "its dashboard"}, on this machine`,
+  );
+  if (!example) steps.push("npm run deploy   # after `npx wrangler login`");
+  explainEngineWarnings();
   print(["\nNext:", ...steps].join("\n  "));
 }

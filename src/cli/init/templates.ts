@@ -8,13 +8,15 @@ export const MAIN = 'export { AppObject, default, Webhooks } from "authhooks";\n
 
 export const IGNORED = ["node_modules/", ".wrangler/", ".dev.vars*", ".env*", ".secrets.*.json"];
 
-export function manifestSections(origin: string): Record<string, Record<string, string | boolean | undefined>> {
+export type ManifestSections = Record<string, Record<string, string | boolean | undefined>>;
+
+export function manifestSections(origin: string, more: ManifestSections): ManifestSections {
   const { node, wrangler } = TESTED;
   return {
-    scripts: { start: "authhooks dev", deploy: "authhooks deploy", reencrypt: "authhooks reencrypt" },
-    dependencies: { authhooks: origin },
+    scripts: { start: "authhooks dev", deploy: "authhooks deploy", reencrypt: "authhooks reencrypt", ...more.scripts },
+    dependencies: { authhooks: origin, ...more.dependencies },
     // With `node` here, npm's scripts run on a Node that wrangler supports, whatever the machine has.
-    devDependencies: { node, wrangler },
+    devDependencies: { ...more.devDependencies, node, wrangler },
     allowScripts: { ...OWN_MANIFEST.allowScripts, authhooks: true },
   };
 }

@@ -7,7 +7,7 @@ import { join, resolve } from "node:path";
 export default function build({ provide }) {
   const scratch = realpathSync(mkdtempSync(join(tmpdir(), "authhooks-cli-")));
   const installed = join(scratch, "host/node_modules/authhooks");
-  for (const name of ["package.json", "tools/package.json", "wrangler.toml", "migrations"]) {
+  for (const name of ["package.json", "tools/package.json", "wrangler.toml", "migrations", "examples/better-auth"]) {
     cpSync(name, join(installed, name), { recursive: true });
   }
   symlinkSync(resolve("node_modules"), join(scratch, "node_modules"));
