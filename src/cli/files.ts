@@ -45,6 +45,8 @@ export function readUtf8File(file: string): string {
   throw new CommandError(`${file} is not UTF-8, so wrangler cannot read it. Save it as UTF-8.`);
 }
 
+export const MARKDOWN_FENCE = "there is a Markdown fence. Delete the lines with ```";
+
 /** What a web page, a chat or a word processor puts in pasted text, and an editor shows as ordinary or not at all. */
 const LOOK_ALIKES: [RegExp, string, string][] = [
   [/[\u00a0\u2007\u202f]/, "a no-break space", "Replace each with an ordinary space"],
@@ -86,7 +88,7 @@ function syntaxCause(text: string, { error, offset, length }: jsonc.ParseError):
   const cause = jsonc.printParseErrorCode(error);
   if (cause !== "InvalidSymbol") return cause.replace(/\B[A-Z]/g, " $&").toLowerCase();
   const token = text.slice(offset, offset + length);
-  if (token.startsWith("```")) return "there is a Markdown fence. Delete the lines with ```";
+  if (token.startsWith("```")) return MARKDOWN_FENCE;
   if (token.startsWith("#")) return "a comment must start with //, not #";
   if (token.startsWith("$")) return "a variable must stand inside double quotes";
   return (

@@ -187,6 +187,9 @@ describe("refused before wrangler is run", () => {
     ["a wrong region", replacing('# LOCATION_HINT = "weur"', 'LOCATION_HINT = "eu"'), [], '"eu", which is no region'],
     ["another Worker's folder", () => 'name = "shop"', [], "Is this the service's folder?"],
     ["a no-break space", replacing("name = ", "name\u00a0= "), [], "line 1, column 5: there is a no-break space"],
+    ["a Markdown fence", (text) => `\`\`\`toml\n${text}`, [], "line 1, column 1: there is a Markdown fence"],
+    ["old Mac line endings", (text) => text.replaceAll("\n", "\r"), [], "the lines end with CR alone"],
+    ["an empty name", replacing('name = "authhooks"', 'name = ""'), [], "In wrangler.toml, name: "],
     ["broken TOML", (text) => `name = \n${text}`, [], "wrangler.toml, line 1"],
   ])("%s", async (_, edit, args, message) => {
     const { cloudflare, options } = await setUp(edit);

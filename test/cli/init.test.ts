@@ -106,6 +106,8 @@ test.each([
   [{}, ["--location", "eu"], "Use one of wnam, enam"],
   [{ "package.json": "{}" }, ["--example", "better-auth"], "Give the example a folder of its own"],
   [{}, ["--example", "nextjs"], "Allowed choices are better-auth"],
+  [{ "package.json": '{"scripts": {"start": "node app.js",}}' }, [], "trailing commas"],
+  [{ "package.json": '{\n"name" "shop"}' }, [], "package.json is not valid JSON at line 2"],
   [{ notes: "" }, ["notes"], "is a file"],
 ])("with %j and %j nothing is written", async (files, args, message) => {
   const cwd = newFolder();

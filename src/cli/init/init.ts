@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from "no
 import { basename, dirname, join, resolve } from "node:path";
 import { locationHint, REGIONS } from "../../platform/location.ts";
 import { CommandError } from "../errors.ts";
+import { readJsonFile } from "../files.ts";
 import { type Manifest, readManifest } from "../package-info.ts";
 import { missingBindings } from "../project/check-bindings.ts";
 import { findConfigFile, readEnvironments } from "../project/wrangler-config.ts";
@@ -27,6 +28,15 @@ function refuseOtherProject(folder: string): void {
     `${config ?? main} already exists and belongs to another program, so nothing was written. ` +
       "Give the service a folder of its own: authhooks init webhooks",
   );
+}
+
+/** It would count as empty, and the advice for a kept one would then replace its scripts. */
+function refuseBrokenManifest(folder: string): void {
+  const file = join(folder, "package.json");
+  if (!existsSync(file) || readManifest(folder)) return;
+  // This names the line of any mistake but those below.
+  readJsonFile(file);
+  throw new CommandError(`Npm cannot read ${file}. Remove its comments and trailing commas, and save it as UTF-8.`);
 }
 
 /** True if the file was new. */
@@ -100,6 +110,7 @@ export function init(folder: string, options: { location?: string; example?: str
   if (existsSync(folder) && !statSync(folder).isDirectory())
     throw new CommandError(`${folder} is a file. Name a folder.`);
   refuseOtherProject(folder);
+  refuseBrokenManifest(folder);
   if (example) refuseExampleInProject(folder);
 
   print(`In ${resolve(folder)}:`);

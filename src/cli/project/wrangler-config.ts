@@ -6,7 +6,7 @@ import * as z from "zod";
 import { validate } from "../../model/values/validation.ts";
 import { DATABASE_NAME } from "../../platform/env.ts";
 import { CommandError, inFile } from "../errors.ts";
-import { lookAlikeIn, readJsonFile, readTextFile } from "../files.ts";
+import { lookAlikeIn, MARKDOWN_FENCE, readJsonFile, readTextFile } from "../files.ts";
 import { wranglerVariables } from "./env-files.ts";
 
 /** In wrangler's order of preference. */
@@ -47,7 +47,10 @@ const sectionSchema = z.object({
     .prefault({}),
 });
 
-const fileSchema = sectionSchema.extend({ name: z.string(), env: z.record(z.string(), sectionSchema).default({}) });
+const fileSchema = sectionSchema.extend({
+  name: z.string().min(1),
+  env: z.record(z.string(), sectionSchema).default({}),
+});
 
 export type Database = z.output<typeof databaseSchema>;
 
@@ -63,13 +66,19 @@ export function findConfigFile(folder: string): string | undefined {
   return FILE_NAMES.map((name) => join(folder, name)).find((file) => existsSync(file));
 }
 
+function pastingMistakeIn(line: string): string | undefined {
+  if (line.trimStart().startsWith("```")) return MARKDOWN_FENCE;
+  if (/\r./.test(line)) return "the lines end with CR alone. Save the file with LF or CRLF line endings";
+  return lookAlikeIn(line);
+}
+
 function readTomlFile(file: string): unknown {
   const text = readTextFile(file);
   try {
     return parseToml(text);
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;
-    const cause = lookAlikeIn(text.split("\n")[error.line - 1] ?? "") ?? error.message.split("\n")[0];
+    const cause = pastingMistakeIn(text.split("\n")[error.line - 1] ?? "") ?? error.message.split("\n")[0];
     throw new CommandError(`${file}, line ${error.line}, column ${error.column}: ${cause}.`);
   }
 }
