@@ -42,7 +42,7 @@ test.each([
     "a queue that starts no courier",
     (route, pass) => (/^GET .*\/events\/./.test(route) ? withoutAttempts(pass) : undefined),
     "ok ok ok ok ok ok FAIL ok ok",
-    /FAIL {2}The queue starts a courier.*after 5 s.*no consumer/s,
+    /FAIL {2}The queue starts a courier.*after 10 s.*no consumer/s,
   ],
   [
     "a rule that lets everyone in",
@@ -57,7 +57,7 @@ test.each([
     /FAIL {2}D1 stores the event.*migration/s,
   ],
 ])("%s fails its step with the likely cause, and the app is still removed", async (_, intercept, steps, cause) => {
-  const { code, output } = await authhooks(["check", "--wait", "5"], await behindProxy(intercept));
+  const { code, output } = await authhooks(["check", "--wait", "10"], await behindProxy(intercept));
   expect([code, outcomes(output)], output).toEqual([1, steps]);
   expect(output).toMatch(cause);
   expect(await appIds()).toEqual([]);

@@ -4,14 +4,15 @@ import { cpSync, existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { ADMIN_TOKEN, startInstalledService, write } from "../support/installed.ts";
-import { followGettingStarted } from "../system/docs/support/terminals.ts";
+import { followGettingStarted } from "./getting-started.ts";
 import { createHostingProject, startHostedService } from "./hosting.ts";
 import { hostEnv, root, run, runTool, scratch, step } from "./shell.ts";
 
 const { devDependencies } = JSON.parse(readFileSync(join(root, "tools/package.json"), "utf8"));
 
-async function pack() {
-  await run(root, ["npm", "pack", "--pack-destination", scratch]);
+/** In a clone in which nothing is installed yet. */
+async function pack(repository) {
+  await run(repository, ["npm", "pack", "--pack-destination", scratch]);
   return join(
     scratch,
     readdirSync(scratch).find((name) => name.endsWith(".tgz")),
@@ -32,7 +33,7 @@ async function commitToNewRepository() {
   for (const command of [["init"], ["add", "."], ["commit", "-m", "Snapshot"]]) {
     await run(repository, ["git", ...settings, ...command]);
   }
-  return `git+${pathToFileURL(repository)}`;
+  return repository;
 }
 
 async function install(project, spec, peers) {
@@ -46,7 +47,15 @@ async function install(project, spec, peers) {
   const shipped = readdirSync(join(project, "node_modules/authhooks")).filter(
     (name) => !/^(README\.md|node_modules)$/.test(name),
   );
-  assert.deepEqual(shipped.sort(), ["LICENSE", "dist", "migrations", "package.json", "tools", "wrangler.toml"]);
+  assert.deepEqual(shipped.sort(), [
+    "LICENSE",
+    "dist",
+    "examples",
+    "migrations",
+    "package.json",
+    "tools",
+    "wrangler.toml",
+  ]);
   for (const name of ["better-auth", "wrangler", "typescript"]) {
     assert.equal(existsSync(join(project, "node_modules", name)), peers.includes(name), `${name} in node_modules`);
   }
@@ -158,12 +167,17 @@ async function checkInstall(source, spec, peers) {
 const [only] = process.argv.slice(2);
 
 try {
+  const repository = await commitToNewRepository();
   if (only !== "git") {
-    const tarball = await pack();
+    const tarball = await step("npm pack in a fresh clone, without the development tools", async () => {
+      const packed = await pack(repository);
+      assert.equal(existsSync(join(repository, "node_modules/wrangler")), false);
+      return packed;
+    });
     await checkInstall("tarball", tarball, ["better-auth"]);
     await step("the commands of docs/getting-started.md", () => followGettingStarted(tarball));
   }
-  if (only !== "tarball") await checkInstall("git", await commitToNewRepository(), []);
+  if (only !== "tarball") await checkInstall("git", `git+${pathToFileURL(repository)}`, []);
 } finally {
   rmSync(scratch, { recursive: true, force: true });
 }
