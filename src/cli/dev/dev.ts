@@ -104,7 +104,7 @@ export async function dev(command: string[], { port: wantedPort, app: id, config
   const session = { origin: `http://${HOST}:${port}`, token, processes: new Processes(), app };
   const args = ["dev", "--ip", HOST, "--port", String(port), "--inspector-port", "0"];
   // A line for each request would bury what the auth server prints.
-  if (command.length > 0) args.push("--log-level", "warn");
+  if (command.length > 0) args.push("--log-level", "error");
   session.processes.add(
     wrangler.start(args, ["ignore", "inherit", "inherit"]),
     () => "Wrangler has stopped. Mend the cause above, and start again.",
