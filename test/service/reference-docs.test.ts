@@ -52,8 +52,8 @@ test("every route is listed with its access", () => {
 
 test("every parameter of the list is named", () => {
   const parameters = paths["/v1/apps/{app}/events"].get.parameters.filter((parameter) => parameter.in === "query");
-  const named = new Set(codeIn(/^Events are filtered by.*?\n\n/ms.exec(apiPage)[0]));
-  expect([...named].sort()).toEqual(parameters.map(({ name }) => name).sort());
+  const named = rowsOf(apiPage, "Parameter").flatMap(([names]) => codeIn(names));
+  expect(named.sort()).toEqual(parameters.map(({ name }) => name).sort());
 });
 
 test("every error reason is listed with its status", () => {

@@ -44,9 +44,11 @@ beforeAll(() => {
   for (const name of ["package.json", "wrangler.toml", "migrations"]) {
     cpSync(join(root, name), join(installed, name), { recursive: true });
   }
-  const { paths: _, ...compilerOptions } = JSON.parse(
-    readFileSync(join(root, "tsconfig.json"), "utf8"),
-  ).compilerOptions;
+  const {
+    paths: _,
+    typeRoots: __,
+    ...compilerOptions
+  } = JSON.parse(readFileSync(join(root, "tsconfig.json"), "utf8")).compilerOptions;
   write(project, {
     "package.json": { type: "module" },
     "tsconfig.json": {
@@ -95,11 +97,12 @@ for (const { path, name, markdown, scenarios } of pages) {
     test(`${path}: ${snippet.file} runs`, { timeout: 180_000 }, async ({ onTestFinished }) => {
       const scenario = scenarios[snippet.file];
       const stage = await openStage(project, name, snippet, scenario, onTestFinished);
-      const sqlOf = (page) =>
+      const codeOf = (page, wanted) =>
         blocksOf(pages.find((one) => one.name === page).markdown)
-          .filter(({ language }) => language === "sql")
+          .filter(({ language }) => language === wanted)
           .map(({ code }) => code);
-      await scenario.run({ ...stage, sqlOf });
+      const firstConfig = () => JSON.parse(codeOf(name, "json")[0]);
+      await scenario.run({ ...stage, sqlOf: (page) => codeOf(page, "sql"), firstConfig });
       expect(stage.wasCalled(), "the scenario called the block").toBe(true);
     });
   }

@@ -1,18 +1,23 @@
 import { expect } from "vitest";
 import { eventually } from "../../support/wait.ts";
-import { account, BASE, flags, migrate } from "./support/better-auth.ts";
-import { creation, TRIAL } from "./support/sign-up.ts";
+import { account, BASE, flags } from "./support/better-auth.ts";
+import { liveAppDriver, startLiveApp } from "./support/live-app.ts";
+import { creation } from "./support/sign-up.ts";
 
 export default {
   "auth.ts": {
     flags,
+    driver: liveAppDriver("auth.ts", "block.auth.options"),
     async run(stage) {
-      await migrate(stage);
-      const hook = await stage.handler(["before_user_create", "after_user_create"], TRIAL);
-      const { body } = await stage.request(`${BASE}/sign-up/email`, account("ada"));
-      expect((await hook.got("after_user_create")).payload.user).toMatchObject({ id: body.user.id, ...TRIAL });
-      hook.denial = "Closed.";
-      expect((await stage.request(`${BASE}/sign-up/email`, account("grace"))).status).toBe(403);
+      const signUp = await startLiveApp(stage);
+      const hook = await stage.handler(["after_user_create"]);
+      expect(await signUp("eve@mailinator.com")).toMatchObject({
+        status: 403,
+        body: { message: "Please use a permanent email address." },
+      });
+      const { body } = await signUp("ada@shop.test");
+      expect((await hook.got("after_user_create")).payload.user).toMatchObject({ id: body.user.id });
+      expect((await stage.request(`${BASE}/sign-in/email`, account("ada"))).status).toBe(200);
     },
   },
 
@@ -20,9 +25,9 @@ export default {
     flags,
     async run({ subscribe, api, request, logs }) {
       await subscribe(["before_user_create", "after_user_create"]);
-      const denied = await api("POST", "/before", creation({ email: "eve@elsewhere.example" }));
-      expect(denied.body.error.info.reasons).toEqual([{ reason: "Staff only." }]);
-      const { payload } = (await api("POST", "/before", creation({ email: "ada@shop.example" }))).body;
+      const denied = await api("POST", "/before", creation({ email: "eve@shop.example" }));
+      expect(denied.body.error.info.reasons).toEqual([{ reason: "Please give your name." }]);
+      const { payload } = (await api("POST", "/before", creation({ email: "ada@shop.example", name: "Ada" }))).body;
 
       await api("POST", "/events", { events: [{ type: "after_user_create", payload }] });
       await eventually(() => logs().includes("Welcome, ada@shop.example"));

@@ -82,6 +82,7 @@ export async function openStage(project, page, { file, code }, { driver, flags, 
   });
   return {
     api,
+    url,
     DB,
     wasCalled: () => wasCalled,
     logs: () => harness.getLogs().map(({ message }) => message),
