@@ -15,7 +15,7 @@ const LAYERS = [
   ["app"],
   ["protocol"],
   ["config"],
-  ["messages"],
+  ["messages", "supabase"],
   ["store"],
   ["platform"],
   ["sdk"],

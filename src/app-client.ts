@@ -25,6 +25,7 @@ const READS: ReadonlySet<keyof Operations> = new Set([
   "prepareListing",
   "peekEvent",
   "readStats",
+  "readSourceActivity",
   "testRules",
   "previewReplay",
   "listReplays",

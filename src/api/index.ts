@@ -14,6 +14,7 @@ import { addKeyRoutes } from "./routes/keys.ts";
 import { addReplayRoutes } from "./routes/replays.ts";
 import { addRuleRoutes } from "./routes/rules.ts";
 import { addServiceRoutes } from "./routes/service.ts";
+import { addSupabaseRoutes } from "./routes/supabase.ts";
 import { addUserRoutes } from "./routes/users.ts";
 import { addVersionRoutes } from "./routes/versions.ts";
 
@@ -26,6 +27,7 @@ export function createApi(): Api {
   });
   addServiceRoutes(api);
   addCallRoutes(api);
+  addSupabaseRoutes(api);
   addAppRoutes(api);
   addVersionRoutes(api);
   addHandlerRoutes(api);

@@ -8,7 +8,9 @@ import { isMaskedUrl } from "../model/values/url-secrets.ts";
 import type { Env } from "../platform/env.ts";
 import { FORMATS } from "../wire/formats/index.ts";
 
-type Write = Partial<Pick<AppInput, "spare_databases" | "event_types" | "rules">> & { handlers: HandlerPatch[] };
+type Write = Partial<Pick<AppInput, "spare_databases" | "event_types" | "sources" | "rules">> & {
+  handlers: HandlerPatch[];
+};
 
 /** What release 1 would save unchecked, or save and then fail on. */
 function needsRelease2({ handlers, spare_databases = [], event_types = [] }: Write): boolean {
@@ -42,7 +44,8 @@ export async function requireThisRelease(
   write: Write,
   query: { grace_seconds?: number },
 ): Promise<void> {
-  if (query.grace_seconds !== undefined || needsRules(write) || write.handlers.some(needsTemplates))
-    await requireRelease3(env, app);
+  // An earlier release would store the secret in `sources` in the clear.
+  const needsRelease3 = write.sources !== undefined || needsRules(write) || write.handlers.some(needsTemplates);
+  if (query.grace_seconds !== undefined || needsRelease3) await requireRelease3(env, app);
   else if (needsRelease2(write)) await requireOperation(env, app, "knowsRelease2Config");
 }

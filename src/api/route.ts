@@ -49,6 +49,8 @@ interface Route<
   /** For the document only. */
   headers?: z.ZodObject;
   body?: Body;
+  /** For the document only, in place of `body`: the handler reads the bytes itself, to check their signature. */
+  signedBody?: z.ZodType;
   /** `"handler"` if the handler checks the body itself, as the two calls that RPC shares do. */
   badBody?: Reason | "handler";
   /** In place of the limit of a call. */
@@ -70,7 +72,8 @@ function isOptional(body: z.ZodType): boolean {
 }
 
 function describeRoute(api: Api, route: AnyRoute): void {
-  const { operationId, method, path, summary, access, params, query, headers, body, status = 200, answer } = route;
+  const { operationId, method, path, summary, access, params, query, headers, status = 200, answer } = route;
+  const body = route.body ?? route.signedBody;
   const json = (schema: z.ZodType): Record<string, { schema: z.ZodType }> => ({ "application/json": { schema } });
   const success = {
     [answer ? status : 204]: {

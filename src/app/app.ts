@@ -19,7 +19,7 @@ import {
 } from "./people/index.ts";
 import { Replays, replayJobs } from "./replays/index.ts";
 import { Reencrypter, SecretExpiry } from "./secrets/index.ts";
-import { ApiKeys, Configuration, History, Resealer } from "./settings/index.ts";
+import { ApiKeys, Configuration, History, Resealer, SourceActivity } from "./settings/index.ts";
 
 /** What an app's object asks of the rest of the deployment. */
 export interface Deployment extends AppList {
@@ -66,6 +66,7 @@ export class App {
     const config: Configuration = own(new Configuration(storage, history));
     const keys = own(new ApiKeys(storage));
     const resealer = own(new Resealer({ env, storage, config, history }));
+    const sourceActivity = own(new SourceActivity(storage));
 
     // events
     const sequence = own(new Sequence(storage));
@@ -110,7 +111,7 @@ export class App {
 
     const parts = {
       ...delivery,
-      ...{ setbacks, history, keys, resealer, idempotency, archive, appList: deployment },
+      ...{ setbacks, history, keys, resealer, sourceActivity, idempotency, archive, appList: deployment },
       ...{ index, decisions, erasures, limits, secretExpiry, reencrypter },
       peopleOf: (filter: EventFilter): People | undefined => peopleOf(index, filter),
     };

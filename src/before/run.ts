@@ -1,4 +1,5 @@
 /** `before()`, from the call to its report: the app's rules, then its handlers, then those in monitor mode. */
+
 import {
   checkBeforeCall,
   checkEventSize,
@@ -10,6 +11,7 @@ import type { BeforeResult } from "../model/calls/calls.ts";
 import { newEventId } from "../model/events/event-id.ts";
 import { REDACTED, withoutSecrets, withRequestBody } from "../model/events/secret-fields.ts";
 import { stringifyJson } from "../model/json/json.ts";
+import { NEVER } from "../model/limits.ts";
 import { denialIn, toStep } from "../model/rules/judge.ts";
 import { byteLength } from "../model/values/bytes.ts";
 import type { Background, Env } from "../platform/env.ts";
@@ -42,7 +44,7 @@ async function askMonitors(env: Env, plan: BeforePlan, { monitors }: Chain, repo
 
 /**
  * Throws if the call itself is refused; what the rules and handlers decide comes back as the result.
- * With `rulesOnly`, no handler is asked.
+ * `deadline` ends the chain even if the app's total timeout is longer.
  */
 export async function runBefore(
   env: Env,
@@ -50,7 +52,7 @@ export async function runBefore(
   app: string,
   input: unknown,
   keyHash?: string,
-  { rulesOnly = false } = {},
+  { deadline = NEVER } = {},
 ): Promise<BeforeResult> {
   const calledAt = Date.now();
   const call = checkBeforeCall(input);
@@ -64,7 +66,6 @@ export async function runBefore(
   const plan = await fetchPlan(env, ctx, app, type, keyHash, {
     payloadJson: givenJson,
     contextJson: judgedContext === context ? contextJson : stringifyJson(judgedContext),
-    rulesOnly,
   });
   const { seq, eventType, findings = [] } = plan;
   checkPhase(eventType, "before", "type");
@@ -76,7 +77,7 @@ export async function runBefore(
   const chain = new Chain(env, plan, { ...event, app, eventType, payloadJson, contextJson });
   const reason = denialIn(findings);
   if (reason !== undefined) chain.denials.push({ reason });
-  const result = await chain.run(calledAt + plan.totalTimeoutMs);
+  const result = await chain.run(Math.min(calledAt + plan.totalTimeoutMs, deadline));
   const report: BeforeReport = {
     event: { ...event, payload: withoutSecrets(eventType, payload) },
     startedAt,

@@ -10,6 +10,7 @@ import { findFormat } from "../wire/formats/index.ts";
 import { withoutLaterKeys } from "./later-release.ts";
 import type { AppInput, HandlerInput } from "./schema.ts";
 import { openUrl, type StoredUrl } from "./sealed-urls.ts";
+import type { SealedSources } from "./sources.ts";
 
 /** A handler as it is stored. */
 export interface Handler extends Omit<HandlerInput, "secret" | "headers" | "filter">, StoredUrl {
@@ -22,7 +23,8 @@ export interface Handler extends Omit<HandlerInput, "secret" | "headers" | "filt
   sealed: string;
 }
 
-export type Settings = Required<Omit<AppInput, "handlers" | "rules" | "version" | "warnings">>;
+export type Settings = Required<Omit<AppInput, "handlers" | "rules" | "sources" | "version" | "warnings">> &
+  Pick<AppInput, "sources">;
 
 /** An app's configuration as it is stored. */
 export interface AppConfig {
@@ -35,6 +37,7 @@ export interface AppConfig {
   /** The secrets of events accepted up to this time had expired when `secret_ttl_seconds` was last changed. */
   secretsExpiredThrough?: number;
   settings: Settings;
+  sealedSources?: SealedSources;
   handlers: Handler[];
   rules: CompiledRule[];
   /** See `release-2.ts`. */

@@ -62,9 +62,10 @@ export function formatProblem(format: FormatName, type: EventType): string | und
   return `${quoted} is a BEFORE type, and the ${format} format has none; choose another format`;
 }
 
-function whyPassedOver({ name, reservedPattern, secret_fields, blocking }: EventType): string {
+function whyPassedOver({ name, reservedPattern, onlyByName, secret_fields, blocking }: EventType): string {
   if (reservedPattern) return `${name} is an alert, so name it exactly or use ${reservedPattern}`;
   if (secret_fields.length > 0) return `${name} has secret fields, so name it exactly`;
+  if (onlyByName) return `${name} asks for a mail, so name it exactly`;
   if (!blocking) return `${name} is not blocking, so name it exactly`;
   if (name.startsWith(BLOCKING_PREFIX)) return `a pattern for BEFORE types starts with ${BLOCKING_PREFIX}`;
   return `${name} is a BEFORE type without the prefix ${BLOCKING_PREFIX}, so name it exactly`;

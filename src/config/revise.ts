@@ -19,6 +19,7 @@ import type { AppInput, HandlerInput, HandlerPatch } from "./schema.ts";
 import { meantUrl, needsSealing, type StoredUrl, sealUrl } from "./sealed-urls.ts";
 import { findHeaderName, keepsSecrets, type SealedSecrets, type SecretChange, sealSecrets } from "./secrets.ts";
 import { resolveSettings } from "./settings.ts";
+import { restorableSources, reviseSources } from "./sources.ts";
 import { upgradeInput } from "./upgrade.ts";
 
 export type HandlerEdit =
@@ -36,7 +37,7 @@ interface Writer extends SecretChange {
   isRestore?: boolean;
 }
 
-export interface Revision extends Pick<AppConfig, "settings" | "handlers" | "rules" | "guardSecret"> {
+export interface Revision extends Pick<AppConfig, "settings" | "handlers" | "rules" | "guardSecret" | "sealedSources"> {
   /** New secrets by handler id, to be shown once. */
   generated: Map<string, string>;
   warnings: string[];
@@ -72,7 +73,8 @@ export function withCurrentSecrets(past: AppDocument, current: AppConfig): { inp
     return { ...handler, headers: Object.fromEntries(headers) };
   });
   const { database, spare_databases } = current.settings;
-  return { input: { ...past, handlers, database, spare_databases }, warnings };
+  const { sources, warnings: ofSources } = restorableSources(past.sources, current);
+  return { input: { ...past, handlers, sources, database, spare_databases }, warnings: [...warnings, ...ofSources] };
 }
 
 /** An unchanged URL stays as it is stored, so that the write needs no key. */
@@ -112,13 +114,15 @@ export async function revise(
   // A Worker of release 0.2.0 sends no `rules`, and cannot have meant to remove them.
   const rules = compileRules(settings, input.rules ?? old?.rules ?? [], current?.rules);
   const hasNewRule = rules.some((rule) => !current?.rules.includes(rule));
+  const { sources, sealedSources, warnings: ofSources } = await reviseSources(env, app, input.sources, current);
   const revision: Revision = {
-    settings,
+    settings: { ...settings, sources },
+    sealedSources,
     handlers: [],
     rules,
     guardSecret: hasNewRule ? await sealGuardSecret(env, app) : current?.guardSecret,
     generated: new Map(),
-    warnings: [...declarationWarnings(settings, current?.settings), ...mistakes.warnings],
+    warnings: [...declarationWarnings(settings, current?.settings), ...mistakes.warnings, ...ofSources],
   };
   for (const [index, handler] of handlers.entries()) {
     const { secret: _secret, headers, url, filter, ...fields } = handler;

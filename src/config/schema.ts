@@ -11,6 +11,7 @@ import { FORMAT_NAMES } from "../wire/formats/index.ts";
 import { readSecret } from "../wire/secret-text.ts";
 import { isUsableSecret } from "../wire/signing.ts";
 import { declarationSchema } from "./event-schema.ts";
+import { sourcesSchema } from "./source-schema.ts";
 
 const YEAR_SECONDS = 365 * 86_400;
 
@@ -171,6 +172,7 @@ export const appSchema = z.strictObject({
     .default([])
     .describe("BEFORE handlers are asked one at a time, in this order"),
   rules: rulesSchema,
+  sources: sourcesSchema.optional(),
   before: beforeSchema.prefault({}).describe("How BEFORE handlers are asked"),
   after: z
     .strictObject({ timeout_seconds: seconds(300).default(60).describe("For one attempt") })

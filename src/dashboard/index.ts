@@ -32,6 +32,7 @@ import { addTimelinePage } from "./people/timeline-page.tsx";
 import { addReplaysPage } from "./replays/list-page.tsx";
 import { createApiClient } from "./request/api-client.ts";
 import { sessionToken, viewerOf } from "./request/session.ts";
+import { addSupabasePage } from "./supabase/page.tsx";
 
 const SELF = ["'self'"];
 const NONE = ["'none'"];
@@ -105,6 +106,7 @@ export function createDashboard(api: Api): Pages {
   addHistoryPage(pages);
   addVersionPage(pages);
   addSettingsPage(pages);
+  addSupabasePage(pages);
   addKeysPage(pages);
 
   pages.notFound((c) => showError(c, new ServiceError("RouteNotFound", "There is no page at this address.")));

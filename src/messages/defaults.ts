@@ -1,8 +1,17 @@
 /** What is sent for a type that the handler has no template for. */
+
 import type { EventType } from "../model/events/declaration.ts";
 import type { MessageSettings } from "../model/messages/message.ts";
 import type { Format } from "../wire/format.ts";
-import { type DefaultTemplate, layOutMail, type MailWording } from "./mail-layout.ts";
+import { byField, type DefaultTemplate, layOutMail, type MailWording } from "./mail-layout.ts";
+import { SECURITY_NOTICE_MAIL } from "./security-notices.ts";
+
+const IGNORE_IF_UNEXPECTED = "If you did not expect this email, you can ignore it.";
+
+/** `approval` goes to the present address of a user who has asked for another. It must not read like a routine check. */
+function byPurpose({ usual, invitation, approval }: Record<"usual" | "invitation" | "approval", string>): string {
+  return byField("purpose", { invitation, "approve-email-change": approval }, usual);
+}
 
 /** No subject holds a code: subjects show on a locked phone, and in the provider's lists. */
 const MAILS: Record<string, MailWording> = {
@@ -15,12 +24,36 @@ const MAILS: Record<string, MailWording> = {
     footer: "If you did not ask for this, you can ignore this email. Your password stays as it is.",
   },
   EmailVerificationRequested: {
-    subject: "Confirm your email address for {{ product }}",
-    heading: "Confirm your email address",
-    intro: "Please confirm that this email address is yours, so that you can use it with {{ product }}.",
-    link: { field: "verification_url", label: "Confirm email address" },
+    subject: byPurpose({
+      usual: "Confirm your email address for {{ product }}",
+      invitation: "You are invited to {{ product }}",
+      approval: "Approve the change of your {{ product }} email address",
+    }),
+    heading: byPurpose({
+      usual: "Confirm your email address",
+      invitation: "You are invited",
+      approval: "Approve your new email address",
+    }),
+    intro: byPurpose({
+      usual: "Please confirm that this email address is yours, so that you can use it with {{ product }}.",
+      invitation: "You have been invited to create an account with {{ product }}.",
+      approval:
+        "We got a request to change the email address of your {{ product }} account to {{ payload.new_email }}.",
+    }),
+    link: {
+      field: "verification_url",
+      label: byPurpose({
+        usual: "Confirm email address",
+        invitation: "Accept the invitation",
+        approval: "Approve the change",
+      }),
+    },
     showsCode: true,
-    footer: "If you did not expect this email, you can ignore it.",
+    footer: byPurpose({
+      usual: IGNORE_IF_UNEXPECTED,
+      invitation: IGNORE_IF_UNEXPECTED,
+      approval: "If you did not ask for this, do not approve it: someone else may have access to your account.",
+    }),
   },
   MagicLinkRequested: {
     subject: "Sign in to {{ product }}",
@@ -50,6 +83,7 @@ const MAILS: Record<string, MailWording> = {
     link: { field: "invitation_url", label: "See the invitation" },
     footer: "If you do not know this organization, you can ignore this email.",
   },
+  SecurityNoticeRequested: SECURITY_NOTICE_MAIL,
 };
 
 const NOTICES: Record<string, DefaultTemplate> = {
@@ -73,5 +107,8 @@ export function templateFor(format: Format, message: MessageSettings, type: stri
 
 /** An alert needs no template in a chat: the format's own `body` says it in a sentence. */
 export function hasWording(format: Format, message: MessageSettings, { name, family }: EventType): boolean {
+  // An app's own type of this name has another meaning, which the default mail would not have.
+  if (family === "own" && ownValue(MAILS, name) === SECURITY_NOTICE_MAIL)
+    return Boolean(ownValue(message.templates, name));
   return (format.chat !== undefined && family === "alerts") || templateFor(format, message, name) !== undefined;
 }

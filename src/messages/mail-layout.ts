@@ -35,6 +35,12 @@ const STYLES = `:root{color-scheme:light dark}
 .url{color:#9db8ff!important}
 }`;
 
+/** Liquid that picks a text by the value of one of the payload's fields. */
+export function byField(field: string, texts: Record<string, string>, otherwise: string): string {
+  const cases = Object.entries(texts).map(([value, text]) => `{% when '${value}' %}${text}`);
+  return `{% case payload.${field} %}${cases.join("")}{% else %}${otherwise}{% endcase %}`;
+}
+
 function ifGiven(field: string, then: string): string {
   return `{% if payload.${field} != blank %}${then}{% endif %}`;
 }

@@ -16,6 +16,7 @@ export const LOG_MESSAGES = {
   handler_unhealthy: "warn",
   before_handler_failed: "warn",
   before_handler_skipped: "warn",
+  supabase_hook_failed: "warn",
   database_nearly_full: "warn",
   queue_message_ignored: "warn",
   handler_recovered: "info",

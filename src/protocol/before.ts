@@ -19,8 +19,6 @@ export interface CallToJudge {
   payloadJson: string;
   /** Without the request's body. */
   contextJson: string;
-  /** No handler is to be asked. */
-  rulesOnly?: boolean;
 }
 
 export interface BeforePlan {

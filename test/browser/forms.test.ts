@@ -18,13 +18,16 @@ const DECLARED = [
 test("every key of an app and of a handler has a field", async () => {
   await api("PUT", "whole", {});
   const page = await visit("/admin/apps/whole/settings");
-  const { handlers: _handlers, rules: _rules, warnings: _warnings, ...settings } = appSchema.shape;
+  const { handlers: _handlers, rules: _rules, sources: _sources, warnings: _warnings, ...settings } = appSchema.shape;
   const keys = Object.entries(settings).flatMap(([name, schema]) => {
     const group = schema.unwrap?.().shape;
     return group ? Object.keys(group).map((key) => `${name}.${key}`) : [name];
   });
   expect(keys).toContain("before.log");
   expect(await fieldNames(page)).toEqual(expect.arrayContaining(keys));
+  await follow(page, "Set up Supabase");
+  const sourceKeys = Object.keys(appSchema.shape.sources.unwrap().shape.supabase.unwrap().unwrap().shape);
+  expect(await fieldNames(page)).toEqual(expect.arrayContaining(sourceKeys.map((key) => `sources.supabase.${key}`)));
   await page.goto("/admin/apps/whole/new-handler");
   expect(await fieldNames(page)).toEqual(expect.arrayContaining(Object.keys(handlerSchema.shape)));
 });

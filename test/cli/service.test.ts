@@ -138,6 +138,23 @@ describe("config", () => {
     expect(await api("GET", "copy")).toEqual(await api("GET", "shop"));
   });
 
+  test("a source's secret is pulled as a variable, and no push shows it", async () => {
+    const supabase = { secret: "${BASE_SUPABASE_SECRET}", auth_url: "https://abcdefgh.supabase.co/auth/v1" };
+    const options = withEnv({ BASE_SUPABASE_SECRET: `v1,${SECRET}` });
+    const created = await succeeds(pushing("base", { sources: { supabase } }), options);
+    expect(created.stdout).toContain(`+ sources.supabase: ${supabase.auth_url}`);
+    const { stdout: pulled } = await succeeds(["config", "pull", "base"], { env });
+    expect(JSON.parse(pulled).sources).toEqual({ supabase });
+
+    const again = await succeeds(pushing("base", pulled), options);
+    expect(again.stdout).toMatch(/cannot be read to compare: sources\.supabase\.secret.*stays at version 1/s);
+    const moved = await succeeds(pushing("base", pulled.replace("abcdefgh", "other"), "--keep-unset"), { env });
+    expect(moved.stdout).toMatch(/~ sources\.supabase\.auth_url.*left as stored: BASE_SUPABASE_SECRET/s);
+    expectNoCredential(created.output + again.output);
+    expect((await succeeds(pushing("base", {}), { env })).output).toMatch(/- sources\.supabase.*now get 401/s);
+    expect(await fails(pushing("base", pulled, "--keep-unset"), { env })).toContain("no such values to keep");
+  });
+
   test("a `read` key pulls the same file, and can make a dry run but no push", async () => {
     const reader = withEnv({ AUTHHOOKS_TOKEN: (await api("POST", "shop/keys", { scopes: ["read"] })).key });
     const { stdout } = await succeeds(["config", "pull", "shop"], reader);

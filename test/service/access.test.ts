@@ -1,4 +1,5 @@
 /** Walks the OpenAPI document, so that a new route cannot be left open or undescribed. */
+
 import { env } from "cloudflare:workers";
 import { Validator } from "@cfworker/json-schema";
 import { beforeAll, expect, test } from "vitest";
@@ -9,6 +10,7 @@ import { allow, receiver } from "../support/receiver.ts";
 import { api, createApp, FAST_RETRY, userCreated } from "../support/service.ts";
 import { eventually } from "../support/wait.ts";
 import worker from "../support/worker.ts";
+import { createSupabaseApp, sendHook } from "./supabase/support.ts";
 
 let document = null;
 let operations = null;
@@ -26,6 +28,7 @@ beforeAll(async () => {
 function accessNeeded({ method, path }) {
   if (["/health", "/openapi.json"].includes(path)) return "public";
   const rest = path.replace("/v1/apps/{app}", "");
+  if (method === "POST" && rest === "/sources/supabase") return "public";
   if (/^\/(v1|keys|reencrypt)/.test(rest) || (method === "DELETE" && rest === "")) return "admin";
   if (method === "POST" && ["/before", "/events"].includes(rest)) return "publish";
   if (rest === "/rules/test") return "read";
@@ -37,7 +40,11 @@ const createKey = async (app, ...scopes) => (await app.api("POST", "/keys", { sc
 /** An app in which each route has something to work on. */
 async function furnish() {
   const handler = { url: hook.url, events: ["before_*", "after_*"] };
-  const app = await createApp({ handlers: [{ id: "crm", ...handler }], retry: FAST_RETRY, before: { log: "all" } });
+  const app = await createSupabaseApp({
+    handlers: [{ id: "crm", ...handler }],
+    retry: FAST_RETRY,
+    before: { log: "all" },
+  });
   await app.before("before_user_create", userCreated().payload);
   const decision = await eventually(async () => (await app.api("GET", "/decisions")).body.decisions[0], "a decision");
   const event = await app.settled((await app.publish()).id);
@@ -62,6 +69,7 @@ async function furnish() {
     createKey: { scopes: ["read"] },
   };
   function call({ method, path, operationId }, token) {
+    if (operationId === "receiveSupabaseHook") return sendHook(app, "token");
     const filled = path
       .replace(/(\w+)\/\{id\}/, (_, kind) => `${kind}/${ids[kind]}`)
       .replace("{n}", "1")
@@ -152,7 +160,9 @@ test("every route of an app answers 404 for an unknown one, and 400 for an unkno
     ({ path, operationId }) => path.includes("{app}") && !["putApp", "previewApp"].includes(operationId),
   )) {
     const answer = await call(operation, env.ADMIN_TOKEN);
-    expect(answer.body.error.reason, operation.operationId).toBe("AppNotFound");
+    // A caller without a token must not learn which apps there are.
+    const reason = accessNeeded(operation) === "public" ? "InvalidToken" : "AppNotFound";
+    expect(answer.body.error.reason, operation.operationId).toBe(reason);
     expectDocumented(operation, answer);
   }
 });

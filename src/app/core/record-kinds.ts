@@ -12,6 +12,7 @@ export const RECORD_KINDS = {
   config: "config",
   apiKeys: "key",
   historyProgress: "history",
+  sourceActivity: "source",
   // events
   sequence: "sequence",
   archiveProgress: "archived",

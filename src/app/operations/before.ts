@@ -11,6 +11,7 @@ import { countCall, recordBeforeResults } from "../delivery/index.ts";
 import { recordDecisions } from "../people/index.ts";
 import type { Needs } from "./needs.ts";
 import { type RuleNeeds, runRules } from "./rules.ts";
+import { requireCaller } from "./sources.ts";
 
 /** Reads memory, and writes only for a limit or when a block of `seq` runs out. It must not load the backlog. */
 export async function planBefore(
@@ -19,15 +20,15 @@ export async function planBefore(
   keyHash?: string,
   call?: CallToJudge,
 ): Promise<SentBeforePlan> {
-  const { env, storage, config, keys, sequence, counts } = needs;
-  keys.requirePublisher(keyHash);
+  const { env, storage, config, sequence, counts } = needs;
+  requireCaller(needs, keyHash);
   const eventType = config.type(type, "type");
   checkPhase(eventType, "before", "type");
-  if (!call?.rulesOnly) countCall(counts, "asked", type, Date.now());
+  countCall(counts, "asked", type, Date.now());
   const findings = await runRules(needs, eventType, call);
   const app = config.current;
   const { before, verify_criteria, error_format } = app.settings;
-  const isDecided = call?.rulesOnly || denialIn(findings ?? []) !== undefined;
+  const isDecided = denialIn(findings ?? []) !== undefined;
   const handlers = (isDecided ? [] : config.subscribers(eventType))
     // A Worker of release 0.2.0 sends no `call`, and would let a handler in monitor mode decide.
     .filter(({ enabled, mode }) => enabled && (call !== undefined || mode !== "monitor"))

@@ -55,7 +55,7 @@ export function actorOf({ keys }: Needs<"keys">, { admin, keyHash }: WriteOption
 export function replaceConfig(
   tx: Tx,
   needs: ReplaceNeeds,
-  changes: Partial<Pick<AppConfig, "settings" | "handlers" | "rules" | "guardSecret">>,
+  changes: Partial<Pick<AppConfig, "settings" | "handlers" | "rules" | "guardSecret" | "sealedSources">>,
   actor: string | null,
   force = false,
 ): void {

@@ -10,7 +10,7 @@ import type { VersionEntry } from "../settings/index.ts";
 import { actorOf, inTurn, replaceConfig, type WriteNeeds, warned } from "./config-writes.ts";
 import type { Needs } from "./needs.ts";
 
-type Revised = Pick<AppConfig, "settings" | "handlers" | "rules" | "guardSecret">;
+type Revised = Pick<AppConfig, "settings" | "handlers" | "rules" | "guardSecret" | "sealedSources">;
 
 function currentDocument({ env, config }: Needs<"env" | "config">): Promise<AppDocument> {
   return openDocument(env, config.current.id, toDocument(config.current));

@@ -60,8 +60,9 @@ export async function planTest(
   return { target: await withOpenUrl(env, app.id, target), type, eventType };
 }
 
-/** The ids of the encryption keys of the handlers' secrets. A sealed value starts with its key's id. */
+/** The ids of the encryption keys of the handlers' and the sources' secrets. A sealed value starts with its key's id. */
 export function handlerKeyIds({ config }: Needs<"config">): string[] {
-  const handlers = config.find()?.handlers ?? [];
-  return [...new Set(handlers.map(({ sealed }) => sealed.slice(0, sealed.lastIndexOf(".") + 1)))];
+  const { handlers = [], sealedSources = {} } = config.find() ?? {};
+  const secrets = [...handlers.map(({ sealed }) => sealed), ...Object.values<string>(sealedSources)];
+  return [...new Set(secrets.map((sealed) => sealed.slice(0, sealed.lastIndexOf(".") + 1)))];
 }

@@ -7,7 +7,7 @@ import type { IdempotencyRecords } from "../events/index.ts";
 import type { AddressIndex, Erasures, HeldDecisions, LimitCounts } from "../people/index.ts";
 import type { Replays } from "../replays/index.ts";
 import type { Reencrypter, SecretExpiry } from "../secrets/index.ts";
-import type { ApiKeys, History, Resealer } from "../settings/index.ts";
+import type { ApiKeys, History, Resealer, SourceActivity } from "../settings/index.ts";
 
 /** The parts that `app.ts` builds, as the operations see them. */
 interface Parts extends DeliveryParts {
@@ -15,6 +15,7 @@ interface Parts extends DeliveryParts {
   history: History;
   keys: ApiKeys;
   resealer: Resealer;
+  sourceActivity: SourceActivity;
   idempotency: IdempotencyRecords;
   archive: Archive;
   appList: AppList;

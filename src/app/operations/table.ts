@@ -20,6 +20,7 @@ import type { Needs } from "./needs.ts";
 import { describeNames, eraseUser, findPerson, findUsers, peekDecision, prepareDecisions } from "./people.ts";
 import { cancelReplay, listReplays, previewReplay, readReplay, startReplay } from "./replays.ts";
 import { testRules } from "./rules.ts";
+import { noteSource, planSource, readSourceActivity } from "./sources.ts";
 import { readStats } from "./stats.ts";
 
 type Operation = (needs: Needs, ...args: never[]) => unknown;
@@ -31,6 +32,7 @@ const knows = (): true => true;
 const WITH_OR_WITHOUT_APP = {
   accept,
   planBefore,
+  planSource,
   checkIn,
   putConfig,
   previewConfig,
@@ -45,6 +47,8 @@ const WITH_OR_WITHOUT_APP = {
 
 const WITH_APP = {
   recordBefore,
+  noteSource,
+  readSourceActivity,
 
   readConfig,
   editHandler,

@@ -83,9 +83,9 @@ export class Configuration implements Owner {
     tx.afterCommit(() => log("config_changed", { app: next.id, version: next.version }));
   }
 
-  /** Stores the handlers under the same version. For a change that no reader and no handler can see. */
-  saveResealed(tx: Tx, handlers: Handler[]): void {
-    this.#save(tx, { ...this.current, handlers });
+  /** Stores secrets under the same version. For a change that no reader and no handler can see. */
+  saveResealed(tx: Tx, changes: Partial<Pick<AppConfig, "handlers" | "sealedSources">>): void {
+    this.#save(tx, { ...this.current, ...changes });
   }
 
   #save(tx: Tx, config: AppConfig): void {

@@ -3,3 +3,4 @@ export { ApiKeys } from "./api-keys.ts";
 export { Configuration } from "./configuration.ts";
 export { History, type VersionEntry } from "./history.ts";
 export { Resealer } from "./resealer.ts";
+export { SourceActivity } from "./source-activity.ts";

@@ -1,5 +1,6 @@
 import type { Handler } from "../../config/app-config.ts";
 import { needsSealing, type StoredUrl, sealUrl } from "../../config/sealed-urls.ts";
+import { resealSources } from "../../config/sources.ts";
 import type { Reencryption } from "../../model/admin/storage-views.ts";
 import type { Env } from "../../platform/env.ts";
 import { describeError, log } from "../../platform/log.ts";
@@ -47,7 +48,7 @@ export class Resealer implements Owner {
   #saveHandlers(handlers: Handler[]): number {
     const { storage, config } = this.#needs;
     const changed = handlers.filter((handler, index) => handler !== config.current.handlers[index]).length;
-    if (changed > 0) storage.write((tx) => config.saveResealed(tx, handlers));
+    if (changed > 0) storage.write((tx) => config.saveResealed(tx, { handlers }));
     return changed;
   }
 
@@ -92,9 +93,9 @@ export class Resealer implements Owner {
     return "done";
   }
 
-  /** One bounded step of moving handlers' secrets and URLs, past ones too, to the vault's current key. It counts handlers. */
+  /** One bounded step of moving secrets and URLs, past ones too, to the vault's current key. It counts handlers and sources. */
   reencryptStep(vault: Vault): Promise<Pick<Reencryption, "done" | "reencrypted" | "unreadable">> {
-    const { config } = this.#needs;
+    const { storage, config } = this.#needs;
     return config.lock(async () => {
       const { id, handlers } = config.current;
       const unreadable = new Set<Handler>();
@@ -104,10 +105,15 @@ export class Resealer implements Owner {
         const sealed = (await vault.reseal(id, handler.sealed).catch(keep)) ?? handler.sealed;
         return sealed === handler.sealed ? moved : { ...moved, sealed };
       };
-      const reencrypted = this.#saveHandlers(await Promise.all(handlers.map(reseal)));
+      let reencrypted = this.#saveHandlers(await Promise.all(handlers.map(reseal)));
+      const { sealedSources, unreadable: unreadableSources } = await resealSources(vault, id, config.current);
+      if (sealedSources) {
+        storage.write((tx) => config.saveResealed(tx, { sealedSources }));
+        reencrypted++;
+      }
       // Nothing can mend a past URL whose key is lost. It stays masked, and is not counted.
       const done = await this.#historyStep("resealing", vault, (past) => resealUrl(vault, id, past).catch(() => past));
-      return { done, reencrypted, unreadable: done ? unreadable.size : 0 };
+      return { done, reencrypted, unreadable: done ? unreadable.size + unreadableSources : 0 };
     });
   }
 }

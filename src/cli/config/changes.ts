@@ -1,6 +1,8 @@
 /** What a push would change, a line for each value, with no credential in any. */
+
 import type { AppDocument } from "../../config/app-config.ts";
 import type { AppInput, HandlerInput } from "../../config/schema.ts";
+import type { Sources } from "../../config/source-schema.ts";
 import { canonicalJson, isJsonObject, type JsonObject, stringifyJson } from "../../model/json/json.ts";
 import { readSecret } from "../../wire/secret-text.ts";
 
@@ -61,13 +63,24 @@ function compareHandler(old: HandlerInput, next: HandlerInput, comparison: Compa
   changes.lines.push(...changedValues(`${path}.`, old, settings));
 }
 
+function compareSources(old: Sources | undefined, next: Sources | undefined, { lines, uncompared }: Changes): void {
+  const path = "sources.supabase";
+  const [was, now] = [old?.supabase, next?.supabase];
+  if (was && now) {
+    lines.push(...changedValues(`${path}.`, was, { auth_url: now.auth_url }));
+    if (now.secret) uncompared.push(`${path}.secret`);
+  } else if (now) lines.push(`+ ${path}: ${now.auth_url}`);
+  else if (was) lines.push(`- ${path}`);
+}
+
 export function findChanges(current: Omit<AppDocument, "version">, wanted: AppInput, comparison: Comparison): Changes {
-  const { handlers, origins, version: _version, warnings: _warnings, ...settings } = wanted;
+  const { handlers, origins, sources, version: _version, warnings: _warnings, ...settings } = wanted;
   const changes: Changes = { lines: changedValues("", current, settings), uncompared: [] };
   if (String(origins) !== String(current.origins)) {
     const [was, now] = [current.origins, origins].map((list) => stringifyJson(list.map(comparison.showUrl)));
     changes.lines.push(`~ origins: ${was} -> ${now}`);
   }
+  compareSources(current.sources, sources, changes);
   const [oldIds, newIds] = [current.handlers.map(({ id }) => id), handlers.map(({ id }) => id)];
   for (const id of oldIds) if (!newIds.includes(id)) changes.lines.push(`- handlers.${id}`);
   for (const handler of handlers) {

@@ -72,6 +72,10 @@ export class Expansion {
   readonly #missing = new Set<string>();
   readonly #stored: AppDocument | undefined;
   readonly #fill: TextChange = (text, path) => this.#expand(text, path);
+  readonly #fillSource: TextChange = (text, path) => {
+    const canKeep = path === "sources.supabase.secret" && this.#stored?.sources?.supabase;
+    return this.#expand(text, path, () => (canKeep ? null : undefined));
+  };
 
   /** With `stored`, a variable may be unset where that configuration has a value to keep. */
   constructor(stored?: AppDocument) {
@@ -84,6 +88,7 @@ export class Expansion {
       if (key === "origins" && Array.isArray(value)) {
         return value.map((origin, index) => this.#expandUrl(origin, `origins[${index}]`));
       }
+      if (key === "sources") return changeTexts(value, path, this.#fillSource);
       if (key !== "handlers" || !Array.isArray(value)) return changeTexts(value, path, this.#fill);
       return value.map((handler, index) =>
         isJsonObject(handler) ? this.#expandHandler(handler, `handlers[${index}]`) : handler,

@@ -1,5 +1,7 @@
 /** Prints an app's configuration in a form that is safe to commit. */
+
 import type { HandlerInput } from "../../config/schema.ts";
+import type { Sources } from "../../config/source-schema.ts";
 import { REDACTED } from "../../model/events/secret-fields.ts";
 import { stringifyJson } from "../../model/json/json.ts";
 import { maskUrl } from "../../model/values/url-secrets.ts";
@@ -30,12 +32,21 @@ function withPlaceholders(app: string, handler: HandlerInput, taken: Set<string>
   };
 }
 
+function withSecretPlaceholders(app: string, sources: Sources, taken: Set<string>): Sources {
+  const entries = Object.entries(escapePlaceholders(sources)).map(([name, source]) => [
+    name,
+    { ...source, secret: claimPlaceholder(taken, [app, name, "SECRET"]) },
+  ]);
+  return Object.fromEntries(entries);
+}
+
 export async function pull(app: string): Promise<void> {
   // Without its version, the file fits any deployment and changes only when the configuration does.
-  const { version, handlers, ...settings } = await readApp(new ServiceApi(), app);
+  const { version, handlers, sources, ...settings } = await readApp(new ServiceApi(), app);
   const names = new Set<string>();
   const document = {
     handlers: handlers.map((handler) => withPlaceholders(app, handler, names)),
+    sources: sources && withSecretPlaceholders(app, sources, names),
     ...escapePlaceholders(settings),
   };
   await printWhole(stringifyJson(document, 2)).catch((error: unknown) => {

@@ -6,7 +6,7 @@ import { submit, textOf } from "../request/forms.ts";
 import { previewConfig, type Rehearsal } from "../request/mistakes.ts";
 import { redirectWithNotice } from "../request/notices.ts";
 import { apiPath, pagePath } from "../request/paths.ts";
-import { Card, Heading } from "../ui/blocks.tsx";
+import { Card, Heading, LinkButton } from "../ui/blocks.tsx";
 import { Field, Form, Submit } from "../ui/fields.tsx";
 import { render } from "../ui/layout.tsx";
 import { SettingsFields } from "./settings-form.tsx";
@@ -26,6 +26,13 @@ async function show(c: PageContext, refusal?: ServiceError): Promise<Response> {
         <SettingsFields isAdmin={viewer.isAdmin} databases={databaseNames(c.env)} />
         {viewer.canManage && <Submit>Save settings</Submit>}
       </Form>
+      <Card title="Supabase" about="Supabase Auth can send its hooks straight to this app.">
+        <div>
+          <LinkButton href={pagePath(c, "supabase")}>
+            {config.sources?.supabase ? "See Supabase's hooks" : "Set up Supabase"}
+          </LinkButton>
+        </div>
+      </Card>
       <StorageCard stats={stats} />
       {viewer.isAdmin && (
         <Card title="Delete this app" about="Its handlers, keys, history and stored events are lost for good.">

@@ -1,13 +1,22 @@
 /** Which event types an app has, and how patterns match them. */
+
 import { BLOCKING_PREFIX, type BuiltIn, type Declaration, type EventType, toEventType } from "./declaration.ts";
 import { ALERTS } from "./families/alerts.ts";
 import { AUTHGEAR } from "./families/authgear.ts";
 import { GEL } from "./families/gel.ts";
 import { MANAGEMENT } from "./families/management.ts";
 import { NATIVE } from "./families/native.ts";
+import { NOTICES } from "./families/notices.ts";
 
 /** A new family is its file and a line here. */
-const FAMILIES = { native: NATIVE, gel: GEL, management: MANAGEMENT, authgear: AUTHGEAR, alerts: ALERTS };
+const FAMILIES = {
+  native: NATIVE,
+  gel: GEL,
+  notices: NOTICES,
+  management: MANAGEMENT,
+  authgear: AUTHGEAR,
+  alerts: ALERTS,
+};
 
 /** The union of the tables' rows, with their literal types. */
 export type BuiltInRow = (typeof FAMILIES)[keyof typeof FAMILIES][number];
@@ -68,6 +77,7 @@ export function typesOf({ event_types }: Declaring): EventType[] {
 export function matches(pattern: string, type: EventType): boolean {
   if (!pattern.endsWith("*")) return pattern === type.name;
   if (type.reservedPattern) return pattern === type.reservedPattern;
+  if (type.onlyByName) return false;
   if (type.secret_fields.length > 0 || type.blocking !== pattern.startsWith(BLOCKING_PREFIX)) return false;
   return type.name.startsWith(pattern.slice(0, -1));
 }

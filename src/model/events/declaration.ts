@@ -59,11 +59,13 @@ interface Traits {
   userExists?: boolean;
   /** Only the service publishes it, and of all patterns only this one matches it. */
   reservedPattern?: string;
+  /** No pattern matches it. It asks for a mail, which a handler of `*` would take and never send. */
+  onlyByName?: boolean;
 }
 
 export type BuiltIn = Declaration & Traits & { payload: Shape };
 
-export type Family = "native" | "management" | "gel" | "authgear" | "alerts" | "own";
+export type Family = "native" | "management" | "gel" | "notices" | "authgear" | "alerts" | "own";
 
 /** A declaration with its defaults filled in. Plain data: it travels from the app's object to the Worker. */
 export interface EventType extends Traits {

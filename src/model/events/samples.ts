@@ -97,6 +97,14 @@ const authgearUser = {
 const loginId = { id: identity.id, type: "login_id", claims: { email }, user_id: user.id };
 
 const FAMILY_VALUES: Partial<Record<Family, JsonObject>> = {
+  notices: {
+    notice: "password_changed",
+    new_email: null,
+    old_phone_number: null,
+    new_phone_number: null,
+    provider: null,
+    factor_type: null,
+  },
   authgear: {
     user: authgearUser,
     anonymous_user: { ...authgearUser, is_anonymous: true },

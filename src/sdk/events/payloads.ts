@@ -42,10 +42,11 @@ export type SentPayload<Row extends BuiltInRow, Id> = Changes<Row, SentObjects<I
     ? Mandatory<Row["payload"], SentObjects<Id>> & Optional<Row["payload"], SentObjects<Id>>
     : Shaped<Row["payload"], SentObjects<Id>>);
 
-type Mail = { email?: string; callback_url?: string | null };
+type Recipient<Id> = { user?: ReceivedObjects<Id>["named"]["user"] };
+type Mail<Id> = Recipient<Id> & { email?: string; callback_url?: string | null };
 type Update = { previous?: JsonObject };
 
-/** What the service passes on unchecked, and the better-auth plugin or Gel sends. */
+/** What the service passes on unchecked, and the better-auth plugin, Supabase or Gel sends. */
 interface Extras<Id> {
   user_update: { profile?: { name?: string | null; image?: string | null; [key: string]: unknown } };
   password_update: { is_removed?: boolean };
@@ -57,9 +58,12 @@ interface Extras<Id> {
   invitation_update: Update;
   api_key_create: { organization_id?: Id };
   api_key_delete: { organization_id?: Id };
-  EmailVerificationRequested: Mail & { email_factor_id?: Id };
-  PasswordResetRequested: Mail & { email_factor_id?: Id };
-  MagicLinkRequested: Mail;
+  token_create: { method?: string };
+  EmailVerificationRequested: Mail<Id> & { email_factor_id?: Id; purpose?: string; new_email?: string };
+  PasswordResetRequested: Mail<Id> & { email_factor_id?: Id };
+  MagicLinkRequested: Mail<Id>;
+  OneTimeCodeRequested: Recipient<Id>;
+  SecurityNoticeRequested: Recipient<Id>;
 }
 
 type Unprefixed<Name> = Name extends `${"before" | "after"}_${infer Operation}` ? Operation : Name;

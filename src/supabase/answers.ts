@@ -1,0 +1,93 @@
+/**
+ * What Supabase is told. It reads every 200 as a yes, unless the body is exactly its error shape with a message that
+ * is not empty. It shows that message to the end user.
+ */
+import type { Allowed, BeforeCall, Denial } from "../model/calls/calls.ts";
+import { withoutAnswerText } from "../model/calls/causes.ts";
+import type { Failure } from "../model/errors.ts";
+import { canonicalJson, type JsonObject, stringifyJson } from "../model/json/json.ts";
+import { byteLength } from "../model/values/bytes.ts";
+import { objectOf } from "./users.ts";
+
+export type HookAnswer = { claims?: JsonObject } | { error: { http_code: number; message: string } };
+
+export interface Outcome {
+  answer: HookAnswer;
+  /** What went wrong, for the operator. It names no person. A denial has none. */
+  problem?: string;
+}
+
+/** Supabase refuses a larger answer. */
+const MAX_ANSWER_BYTES = 200 * 1024;
+const MAX_MESSAGE_LENGTH = 2000;
+const DENIED = "This request is not allowed.";
+const UNAVAILABLE = "This request could not be completed. Try again later.";
+
+export const ACCEPTED: Outcome = { answer: {} };
+
+function errorAnswer(status: number, message: string): HookAnswer {
+  return { error: { http_code: status, message: message.slice(0, MAX_MESSAGE_LENGTH).toWellFormed() } };
+}
+
+/** With 503, Supabase's client keeps a session whose refresh has failed. With a 4xx it would sign the user out. */
+export function unavailable(problem: string): Outcome {
+  return { answer: errorAnswer(503, UNAVAILABLE), problem };
+}
+
+/** For a mistake in the set-up. Whoever tries it out sees the cause, so `problem` must name no handler. */
+export function misconfigured(problem: string): Outcome {
+  return { answer: errorAnswer(500, problem), problem };
+}
+
+export function untaken(type: string): Outcome {
+  return misconfigured(`The message was not sent, because no handler takes ${type}.`);
+}
+
+export function redeclared(type: string): Outcome {
+  return misconfigured(`The message was not sent, because the app has declared a type of its own as ${type}.`);
+}
+
+/** The outcome of a `before()` or `after()` call that did not succeed. */
+export function refused({ status, error }: Failure): Outcome {
+  const { reasons, errors, handler, cause } = error.info ?? {};
+  // `errors` is the `skygear` error format's name for them.
+  const denials = reasons ?? errors;
+  if (status === 403 && Array.isArray(denials)) {
+    const given = (denials as Denial[]).map(({ reason }) => reason.trim()).filter(Boolean);
+    return { answer: errorAnswer(403, [...new Set(given)].join(" ") || DENIED) };
+  }
+  // That message quotes keys which the end user chose.
+  if (error.reason === "NestingTooDeep") return unavailable("The user's metadata is nested too deeply.");
+  if (handler === undefined) return unavailable(error.message);
+  const what = typeof cause === "string" ? `failed: ${withoutAnswerText(cause)}` : "did not answer in time.";
+  return unavailable(`The handler "${handler}" ${what}`);
+}
+
+function holdsBigInteger(value: unknown): boolean {
+  if (typeof value === "object" && value !== null) return Object.values(value).some(holdsBigInteger);
+  return typeof value === "bigint";
+}
+
+function withClaims(given: JsonObject, claims: JsonObject): Outcome {
+  if (Object.keys(claims).some((name) => !Object.hasOwn(given, name) && holdsBigInteger(claims[name]))) {
+    return unavailable("A handler added a claim with an integer that Supabase would round. Send it as a string.");
+  }
+  if (byteLength(stringifyJson({ claims })) > MAX_ANSWER_BYTES) {
+    return unavailable("The claims are over Supabase's limit of 200 KiB.");
+  }
+  return { answer: { claims } };
+}
+
+/** The outcome of a `before()` call that the handlers allowed. It is an error if Supabase cannot do what they asked. */
+export function allowed(call: BeforeCall, { payload, mutations }: Allowed): Outcome {
+  const isToken = call.type === "before_token_create";
+  const user = objectOf(call.payload.user);
+  // A handler may answer with a field as it got it, which asks for nothing.
+  const changed = Object.keys(mutations).filter(
+    (field) => !(isToken && field === "claims") && canonicalJson(mutations[field]) !== canonicalJson(user[field]),
+  );
+  if (changed.length > 0) {
+    return unavailable(`A handler of ${call.type} changed ${changed.join(", ")}, which Supabase cannot apply.`);
+  }
+  return isToken ? withClaims(objectOf(call.payload.claims), objectOf(payload.claims)) : ACCEPTED;
+}
