@@ -2,7 +2,7 @@
 import { authhooks } from "authhooks/better-auth";
 import { createClient } from "authhooks/client";
 import { betterAuth } from "better-auth";
-import { emailOTP, jwt, magicLink, phoneNumber, twoFactor } from "better-auth/plugins";
+import { emailOTP, jwt, magicLink, organization, phoneNumber, twoFactor } from "better-auth/plugins";
 
 const client = createClient({ app: "shop", url: "https://hooks.shop.test", key: "a-key" });
 
@@ -17,6 +17,9 @@ export const auth = betterAuth({
     emailOTP({ sendVerificationOTP: hooks.sendVerificationOTP }),
     twoFactor({ otpOptions: { sendOTP: hooks.sendOTP } }),
     phoneNumber({ sendOTP: hooks.sendOTP, sendPasswordResetOTP: hooks.sendPasswordResetOTP }),
+    organization({
+      sendInvitationEmail: (mail) => hooks.sendInvitationEmail({ ...mail, url: `https://shop.test/join/${mail.id}` }),
+    }),
     jwt({ jwt: { definePayload: hooks.definePayload } }),
   ],
 });

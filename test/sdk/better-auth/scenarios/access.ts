@@ -343,7 +343,7 @@ export function access(openSite) {
     });
   });
 
-  test("no password, hash, token or unlisted field is in any call, and a mail's token only in its secret field", async () => {
+  test("no password, hash, token or unlisted field is in any call, and a mail's token only in its secret fields", async () => {
     const optional = { type: "string", required: false };
     const site = await openSite({
       configure: () => ({ user: { additionalFields: { team: optional, pin: optional } } }),
@@ -375,6 +375,7 @@ export function access(openSite) {
     expect(new Set(secrets).size).toBe(11);
     const sent = JSON.stringify(site.calls);
     expect(secrets.filter((secret) => sent.includes(secret))).toEqual([]);
-    expect(sent.split(token)).toHaveLength(2);
+    const withoutSecretFields = (key, value) => (["reset_token", "reset_url"].includes(key) ? undefined : value);
+    expect(JSON.stringify(site.calls, withoutSecretFields)).not.toContain(token);
   });
 }
