@@ -9,7 +9,7 @@ export default {
     flags,
     async run(stage) {
       const { handler, request, sql } = stage;
-      await migrate(stage, { outbox: true }, jwt());
+      await migrate(stage, { outbox: true });
       const mails = ["EmailVerificationRequested", "PasswordResetRequested", "MagicLinkRequested"];
       const hook = await handler(["before_user_create", "after_user_create", ...mails], TRIAL);
       const { email } = account("ada");
@@ -21,18 +21,12 @@ export default {
       });
       expect((await mail("after_user_create")).user).toMatchObject({ email, ...TRIAL });
 
-      // The links are built as the page's table says.
-      const verification = await mail("EmailVerificationRequested");
-      await request(
-        `${BASE}/verify-email?token=${verification.verification_token}&callbackURL=${encodeURIComponent(verification.callback_url)}`,
-      );
+      await request((await mail("EmailVerificationRequested")).verification_url);
       expect(await sql("SELECT emailVerified FROM user")).toEqual([{ emailVerified: 1 }]);
 
       await request(`${BASE}/request-password-reset`, { email, redirectTo: "/reset" });
-      const { reset_token, callback_url } = await mail("PasswordResetRequested");
-      const opened = await request(
-        `${BASE}/reset-password/${reset_token}?callbackURL=${encodeURIComponent(callback_url)}`,
-      );
+      const { reset_token, reset_url } = await mail("PasswordResetRequested");
+      const opened = await request(reset_url);
       expect(opened.location).toBe(`https://shop.test/reset?token=${reset_token}`);
 
       await request(`${BASE}/sign-in/magic-link`, { email });
@@ -45,12 +39,6 @@ export default {
         body: { message: "Closed." },
       });
 
-      await stage.api("DELETE", "/handlers/test?force=true");
-      const claims = await handler(["before_token_create"]);
-      const { cookie } = await request(`${BASE}/sign-in/email`, account("ada"));
-      expect((await request(`${BASE}/token`, undefined, cookie)).status).toBe(200);
-      expect(claims.received).toMatchObject([{ payload: { claims: { email } } }]);
-
       // Without the app the service takes nothing, so the mail waits for the cron.
       await stage.api("DELETE", "?force=true");
       await request(`${BASE}/request-password-reset`, { email });
@@ -59,6 +47,17 @@ export default {
       const late = await handler(["PasswordResetRequested"]);
       await stage.cron();
       await eventually(() => late.received.some(({ payload }) => payload.email === email));
+    },
+  },
+  "claims.ts": {
+    flags,
+    async run(stage) {
+      await migrate(stage, { outbox: true }, jwt());
+      const hook = await stage.handler(["before_token_create"]);
+      const { cookie } = await stage.request(`${BASE}/sign-up/email`, account("ada"));
+      await stage.request(`${BASE}/get-session`, undefined, cookie);
+      expect((await stage.request(`${BASE}/token`, undefined, cookie)).status).toBe(200);
+      expect(hook.received).toMatchObject([{ payload: { claims: { email: account("ada").email } } }]);
     },
   },
 };
