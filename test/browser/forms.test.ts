@@ -233,3 +233,11 @@ test("the settings name their mistakes of every kind at once", async () => {
   expect(await focusedField(page)).toBe("retention_days");
   expect((await api("GET", "unsettled")).version).toBe(1);
 });
+
+test("each built-in type is described where it is chosen", async () => {
+  await api("PUT", "described", { event_types: ["org.created"] });
+  const page = await visit("/admin/apps/described/new-handler");
+  const undescribed = page.locator(".check:has([name=types]):not(:has(small))");
+  expect(await undescribed.allTextContents()).toEqual(["org.created"]);
+  expect(await textOf(page, ".check:has([value=user_sync]) small")).toContain("for keeping a copy");
+});

@@ -104,7 +104,7 @@ ins { color: var(--good); text-decoration: none; }
 .field label, legend { font-size: 13px; font-weight: 500; }
 legend { padding: 0; margin-bottom: 6px; }
 .check { display: flex; gap: 8px; }
-.checks { display: grid; gap: 4px 16px; grid-template-columns: repeat(auto-fill, minmax(240px, 1fr)); }
+.checks { display: grid; gap: 8px 16px; grid-template-columns: repeat(auto-fill, minmax(min(320px, 100%), 1fr)); }
 
 @media (min-width: 761px) {
   .filter-card[open] > summary { display: none; }

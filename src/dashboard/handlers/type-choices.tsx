@@ -17,8 +17,8 @@ function Phase({ legend, types }: { legend: string; types: EventType[] }): Html 
     <fieldset>
       <legend>{legend}</legend>
       <div class="checks">
-        {types.map(({ name }) => (
-          <Check name="types" value={name} label={<code>{name}</code>} />
+        {types.map(({ name, description }) => (
+          <Check name="types" value={name} label={<code>{name}</code>} hint={description} />
         ))}
       </div>
     </fieldset>

@@ -101,7 +101,7 @@ async function show(c: PageContext): Promise<Response> {
       )}
       {users.length > 0 && (
         <Card flush>
-          <Table columns={["User id", users.some(({ erasure }) => erasure) ? "Erasure" : " ", ""]} stacked>
+          <Table columns={["User id", "Erasure", ""]} stacked>
             {users.map((user) => (
               <UserRow c={c} user={user} />
             ))}

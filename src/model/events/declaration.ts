@@ -37,6 +37,8 @@ export type Occasion = (typeof OCCASIONS)[number];
 
 /** What only a built-in type can say of itself. */
 interface Traits {
+  /** One line on what has happened, or is about to. The dashboard shows it where types are chosen. */
+  description?: string;
   /** Absent in an app's own type, whose payload is any object. */
   payload?: Shape;
   /** No app's declaration takes its place. Types added later are not fixed: an app may already use the name. */
@@ -63,7 +65,7 @@ interface Traits {
   onlyByName?: boolean;
 }
 
-export type BuiltIn = Declaration & Traits & { payload: Shape };
+export type BuiltIn = Declaration & Traits & { description: string; payload: Shape };
 
 export type Family = "native" | "management" | "gel" | "notices" | "authgear" | "alerts" | "own";
 
@@ -102,10 +104,11 @@ export function beforeAndAfter<const Name extends string, const Rest extends Des
   ];
 }
 
-/** Several types that differ only in name. */
-export function alike<const Name extends string, const Rest extends Described>(
-  names: readonly Name[],
+/** Several types that differ only in their names and descriptions. */
+export function alike<const Name extends string, const Rest extends Omit<Described, "description">>(
+  descriptions: Record<Name, string>,
   rest: Rest,
-): (Name extends string ? Rest & { name: Name } : never)[] {
-  return names.map((name) => ({ ...rest, name })) as ReturnType<typeof alike<Name, Rest>>;
+): (Name extends string ? Rest & { name: Name; description: string } : never)[] {
+  const types = Object.entries(descriptions).map(([name, description]) => ({ ...rest, name, description }));
+  return types as ReturnType<typeof alike<Name, Rest>>;
 }

@@ -11,11 +11,28 @@ export const ALERTS = [
   {
     ...alert,
     name: "authhooks.handler_failing",
+    description: "A handler keeps failing",
     payload: { handler, phase: ["before", "after"], cause: "text", blocks_operations: "boolean" },
   },
-  ...alike(["authhooks.handler_recovered", "authhooks.handler_disabled"], { ...alert, payload: { handler } }),
-  { ...alert, name: "authhooks.deliveries_failed", payload: { handler, count: "number" } },
-  { ...alert, name: "authhooks.storage_low", payload: { what: "text", used: "number", limit: "number" } },
+  ...alike(
+    {
+      "authhooks.handler_recovered": "A failing handler answers well again",
+      "authhooks.handler_disabled": "A handler answered 410 and was paused",
+    },
+    { ...alert, payload: { handler } },
+  ),
+  {
+    ...alert,
+    name: "authhooks.deliveries_failed",
+    description: "Deliveries failed for good",
+    payload: { handler, count: "number" },
+  },
+  {
+    ...alert,
+    name: "authhooks.storage_low",
+    description: "Storage is running out",
+    payload: { what: "text", used: "number", limit: "number" },
+  },
 ] as const satisfies readonly BuiltIn[];
 
 export type AlertType = (typeof ALERTS)[number]["name"];

@@ -7,28 +7,41 @@ const factor = { ...identity, email_factor_id: "id" } as const;
 const code = { "one_time_code?": "text" } as const;
 
 export const GEL = [
-  ...alike(["IdentityCreated", "IdentityAuthenticated"], { payload: identity, fixed: true }),
-  ...alike(["EmailFactorCreated", "EmailVerified"], { payload: factor, fixed: true }),
+  ...alike(
+    { IdentityCreated: "A way to log in is added (Gel's name)", IdentityAuthenticated: "A user logs in (Gel's name)" },
+    { payload: identity, fixed: true },
+  ),
+  ...alike(
+    {
+      EmailFactorCreated: "An email address is added to an identity",
+      EmailVerified: "A user verifies their email address",
+    },
+    { payload: factor, fixed: true },
+  ),
   {
     name: "EmailVerificationRequested",
+    description: "A user waits for a mail to verify their email address",
     payload: { ...identity, verification_token: "text", "verification_url?": "text", ...code },
     secret_fields: ["verification_token", "verification_url", "one_time_code"],
     fixed: true,
   },
   {
     name: "PasswordResetRequested",
+    description: "A user waits for a mail to reset their password",
     payload: { ...identity, reset_token: "text", "reset_url?": "text", ...code },
     secret_fields: ["reset_token", "reset_url", "one_time_code"],
     fixed: true,
   },
   {
     name: "MagicLinkRequested",
+    description: "A user waits for a mail with a link that logs them in",
     payload: { ...factor, magic_link_token: "text", magic_link_url: "text", ...code },
     secret_fields: ["magic_link_token", "magic_link_url", "one_time_code"],
     fixed: true,
   },
   {
     name: "OneTimeCodeRequested",
+    description: "A user waits for a code, by mail or text message",
     // Gel sends its three ids. Another caller may have only an address or a number.
     payload: {
       "identity_id?": "id",
@@ -41,5 +54,5 @@ export const GEL = [
     },
     secret_fields: ["one_time_code"],
   },
-  { name: "OneTimeCodeVerified", payload: { ...factor, otc_id: "id" } },
+  { name: "OneTimeCodeVerified", description: "A user enters the right code", payload: { ...factor, otc_id: "id" } },
 ] as const satisfies readonly BuiltIn[];

@@ -4,6 +4,7 @@ import type { BuiltIn } from "../declaration.ts";
 export const NOTICES = [
   {
     name: "SecurityNoticeRequested",
+    description: "A user is to be told of a change to their account",
     payload: {
       identity_id: "id",
       email: "text",
