@@ -10,6 +10,7 @@ import { measureCaps } from "./parts/caps.ts";
 import { measureCost } from "./parts/cost.ts";
 import { measureFloor } from "./parts/floor.ts";
 import { measureIsolation } from "./parts/isolation.ts";
+import { measureMails } from "./parts/mails.ts";
 import { measureOutage } from "./parts/outage.ts";
 import { measurePlugin } from "./parts/plugin.ts";
 import { measureStartup } from "./parts/startup.ts";
@@ -31,6 +32,7 @@ const PARTS: Record<string, (setup: Setup, effort: Effort) => Promise<Figures>> 
   replay: measureReplay,
   outage: measureOutage,
   startup: measureStartup,
+  mails: measureMails,
   plugin: measurePlugin,
 };
 
@@ -66,7 +68,7 @@ async function run(...names: string[]): Promise<void> {
   }
 }
 
-await run("backlog", "floor", "caps", "background", "busy", "replay", "startup", "outage", "plugin");
+await run("backlog", "floor", "caps", "background", "busy", "replay", "startup", "outage", "mails", "plugin");
 // The cost is counted, not timed, and its logins are seconds apart, so it shares the machine.
 await Promise.all([run("cost"), run("isolation", "sustained")]);
 receiver.close();

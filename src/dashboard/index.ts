@@ -24,6 +24,8 @@ import { addHandlerSwitches } from "./handlers/switches.tsx";
 import { addHandlerTestPage } from "./handlers/test-page.tsx";
 import { addHistoryPage } from "./history/list-page.tsx";
 import { addVersionPage } from "./history/version-page.tsx";
+import { addMessagePages } from "./messages/message-page.tsx";
+import { addMessagePreview, isPreviewPath, previewHeaders } from "./messages/preview.tsx";
 import { addCopiesSwitch } from "./overview/copies.tsx";
 import { addOverviewPage } from "./overview/page.tsx";
 import { addErasePage } from "./people/erase-page.tsx";
@@ -44,6 +46,7 @@ const SECURITY_HEADERS = {
     styleSrc: SELF,
     imgSrc: SELF,
     connectSrc: SELF,
+    frameSrc: SELF,
     formAction: SELF,
     baseUri: NONE,
     frameAncestors: NONE,
@@ -78,7 +81,8 @@ function requireSession(api: Api): MiddlewareHandler<PageEnv> {
 export function createDashboard(api: Api): Pages {
   const pages: Pages = new Hono({ strict: false });
   pages.get("/", (c) => c.redirect("/admin"));
-  pages.use(secureHeaders(SECURITY_HEADERS));
+  const pageHeaders = secureHeaders(SECURITY_HEADERS);
+  pages.use((c, next) => (isPreviewPath(c.req.path) ? previewHeaders : pageHeaders)(c, next));
   addAssets(pages);
   pages.use(readOwnForm);
   addLoginPage(pages);
@@ -101,6 +105,8 @@ export function createDashboard(api: Api): Pages {
   addFilterMatches(pages);
   addHandlerTestPage(pages);
   addHandlerSecretPage(pages);
+  addMessagePages(pages);
+  addMessagePreview(pages);
   addAlertsPage(pages);
   addReplaysPage(pages);
   addHistoryPage(pages);

@@ -29,7 +29,11 @@ test("every key of an app and of a handler has a field", async () => {
   const sourceKeys = Object.keys(appSchema.shape.sources.unwrap().shape.supabase.unwrap().unwrap().shape);
   expect(await fieldNames(page)).toEqual(expect.arrayContaining(sourceKeys.map((key) => `sources.supabase.${key}`)));
   await page.goto("/admin/apps/whole/new-handler");
-  expect(await fieldNames(page)).toEqual(expect.arrayContaining(Object.keys(handlerSchema.shape)));
+  const { message, ...handler } = handlerSchema.shape;
+  expect(await fieldNames(page)).toEqual(expect.arrayContaining(Object.keys(handler)));
+  await page.goto("/admin/apps/whole/new-mail");
+  const messageKeys = (await fieldNames(page)).map((name) => name?.split(".")[1]);
+  expect(messageKeys).toEqual(expect.arrayContaining(Object.keys(message.unwrap().unwrap().shape)));
 });
 
 test("saving any form as it is changes nothing, for the admin and for a key", async () => {

@@ -444,3 +444,15 @@ describe("reencrypt", () => {
     expect((await api("GET", "shop")).handlers[0].url).toContain("url-value");
   });
 });
+
+test("the handlers on the page of messages are pushed with no warning, and a second push finds no difference", async () => {
+  const page = readFileSync(join(import.meta.dirname, "../../docs/messages.md"), "utf8");
+  const blocks = [...page.matchAll(/```json\n(.*?)```/gs)].map(([, json]) => JSON.parse(json));
+  expect(blocks).toHaveLength(3);
+  // Paused, since these name the provider's own URL.
+  const handlers = blocks.map((handler, index) => ({ ...handler, id: `h${index}`, enabled: false }));
+  const variables = withEnv({ RESEND_API_KEY: "re_123456789", SLACK_WEBHOOK_URL: "https://chat.example/hook" });
+  const first = await succeeds(pushing("messages", { handlers }), variables);
+  expect([first.stdout, first.stderr]).toEqual([expect.stringContaining("https://api.resend.com/emails"), ""]);
+  expect((await succeeds(pushing("messages", { handlers }), variables)).stdout).toContain("no differences");
+});

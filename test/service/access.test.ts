@@ -66,6 +66,7 @@ async function furnish() {
     startReplay: { filter: { status: "failed", since: 0 } },
     previewReplay: { filter: {} },
     testRules: { email: "kim@shop.example" },
+    previewMessage: { format: "slack", type: "after_user_create" },
     createKey: { scopes: ["read"] },
   };
   function call({ method, path, operationId }, token) {

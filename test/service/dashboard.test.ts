@@ -47,7 +47,8 @@ async function furnish() {
     enabled: false,
     secret: "the-signing-secret",
   };
-  const app = await createApp({ handlers: [{ ...handler, headers: { "x-key": "the-header-value" } }, gate] });
+  const chat = { id: "chat", url: handler.url, format: "discord", events: ["authhooks.*"], enabled: false };
+  const app = await createApp({ handlers: [{ ...handler, headers: { "x-key": "the-header-value" } }, gate, chat] });
   const event = await app.publish();
   const replay = (await app.api("POST", "/replays", { filter: { status: "failed" } })).body;
   await app.before("before_user_create", userCreated().payload);
@@ -68,7 +69,10 @@ async function furnish() {
   const routes = createDashboard(createApi())
     .routes.filter(({ path }) => path === "/admin" || path.startsWith("/admin/apps/"))
     .map(({ method, path }) => {
-      const filled = path.replace(/(\w+)\/:id/, (_, kind) => `${kind}/${ids[kind]}`).replace(":version", "1");
+      const filled = path
+        .replace(":id/message", "chat/message")
+        .replace(/(\w+)\/:id/, (_, kind) => `${kind}/${ids[kind]}`)
+        .replace(":version", "1");
       const fields = { id: "other", handler: "crm", confirmation: app.id, url: hook.url, types: "user_sync" };
       const form = method === "POST" ? { ...fields, person: "user-1", confirmed: "true", force: "true" } : undefined;
       const query = queries[path.split("/").at(-1)] ?? "";
@@ -184,7 +188,7 @@ test("every page has the strict CSP, is not cached, and holds no inline code and
     expect(status, path).toBe(path.endsWith("unknown") ? 404 : 200);
     expect(headers.get("content-security-policy"), path).toBe(
       "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
-        "form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+        "frame-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
     );
     expect(headers.get("cache-control"), path).toBe("no-store");
     expect(text, path).not.toMatch(/<style|<script(?! src="\/admin\/)| style=| on[a-z]+=|the-signing|the-header/);

@@ -1,4 +1,5 @@
 /** `npm run test:upgrade`: releases take turns on one installation, and run side by side as they do after a deploy. */
+
 import { mkdtempSync, rmSync } from "node:fs";
 import { availableParallelism, tmpdir } from "node:os";
 import { join } from "node:path";
@@ -6,6 +7,7 @@ import { after, describe } from "node:test";
 import { Deployment } from "./deployment.ts";
 import { upgradeFromFirstRelease } from "./from-0.1.0.ts";
 import { upgradeFromSecondRelease } from "./from-0.2.0.ts";
+import { messagesAcrossReleases } from "./messages.ts";
 import { outboxRows } from "./outbox-rows.ts";
 import { buildReleases } from "./releases.ts";
 import { rollback } from "./rollback.ts";
@@ -25,5 +27,6 @@ describe("releases", { concurrency: 2 * availableParallelism() }, () => {
   upgradeFromFirstRelease(installer("0.1.0"));
   rollback(installer("0.2.0"));
   upgradeFromSecondRelease(installer("0.2.0"));
+  messagesAcrossReleases(installer("0.2.0"));
   outboxRows(installer("0.2.0"), releases);
 });

@@ -12,6 +12,7 @@ import { requireThisRelease } from "../request-release.ts";
 import { type Api, addRoute, appParams } from "../route.ts";
 import { testHandler } from "../test-call.ts";
 import { guardedWrite, handlerView, shownTo, warningsView, writeOptions, writeWithSecrets } from "./config-writes.ts";
+import { addMessageRoutes } from "./messages.ts";
 
 const handlerRoute = { path: "/v1/apps/{app}/handlers/{id}", params: appParams.extend({ id: idSchema }) };
 const secretView = z.object({
@@ -145,4 +146,5 @@ export function addHandlerRoutes(api: Api): void {
     answer: testView,
     handle: ({ env, params, body }) => testHandler(env, params.app, params.id, body),
   });
+  addMessageRoutes(api);
 }

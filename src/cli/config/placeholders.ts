@@ -44,6 +44,8 @@ export function escapePlaceholders<T>(value: T): T {
 
 /** Warns of another tool's syntax for a variable. As a whole secret it is refused, since anyone could guess that. */
 function checkLookAlike(template: string, path: string): void {
+  // `{{ product }}` is how a message's template is meant to look.
+  if (/^handlers\[\d+\]\.message\.templates\./.test(path)) return;
   const literal = template.replace(PLACEHOLDER, "<>");
   // The text is not quoted, because it may be a real credential.
   const problem = `looks like a variable, but only the form \${NAME} is filled in`;

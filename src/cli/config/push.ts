@@ -1,5 +1,7 @@
 /** Makes a file an app's configuration, after showing what that changes. */
+
 import type { AppDocument } from "../../config/app-config.ts";
+import { withMessageDefaults } from "../../config/message-checks.ts";
 import { type AppInput, appSchema } from "../../config/schema.ts";
 import { maskUrl } from "../../model/values/url-secrets.ts";
 import { validate } from "../../model/values/validation.ts";
@@ -79,7 +81,8 @@ export async function push(app: string, file: string, options: PushOptions): Pro
   // These belong to the deployment. Left out of the file, they stay as they are, whoever pushes.
   const { bindings, database, spare_databases } = current;
   const document = { bindings, database, spare_databases, ...expansion.expandDocument(written) };
-  const wanted = inFile(file, () => validate(appSchema, document));
+  const given = inFile(file, () => validate(appSchema, document));
+  const wanted = { ...given, handlers: given.handlers.map(withMessageDefaults) };
 
   const { lines, uncompared } = findChanges(current, wanted, {
     showUrl: (url) => maskUrl(expansion.templates.get(url) ?? url),

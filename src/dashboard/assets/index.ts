@@ -1,4 +1,5 @@
 import type { Pages } from "../context.ts";
+import { PREVIEW_SCRIPT, PREVIEW_STYLES } from "../messages/assets.ts";
 import { BASE_STYLES } from "./base-styles.ts";
 import { COMPONENT_STYLES } from "./component-styles.ts";
 import { SCRIPT } from "./script.ts";
@@ -10,8 +11,8 @@ const ICON = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32">
 
 /** They are strings in the bundle, so that a Worker which re-exports this one needs no asset configuration. */
 const ASSETS = {
-  "styles.css": { type: "text/css", text: BASE_STYLES + COMPONENT_STYLES },
-  "script.js": { type: "text/javascript", text: SCRIPT },
+  "styles.css": { type: "text/css", text: BASE_STYLES + COMPONENT_STYLES + PREVIEW_STYLES },
+  "script.js": { type: "text/javascript", text: SCRIPT + PREVIEW_SCRIPT },
   "icon.svg": { type: "image/svg+xml", text: ICON },
 };
 

@@ -1,6 +1,8 @@
+import { sendsMail } from "../../config/app-config.ts";
 import type { EventDetailView } from "../../model/admin/event-views.ts";
 import type { Trigger } from "../../model/delivery/stored-event.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
+import { readConfig } from "../request/api-client.ts";
 import { redirectWithNotice } from "../request/notices.ts";
 import { apiPath, pagePath, withQuery } from "../request/paths.ts";
 import { Alert, Card, Empty, Heading, type Html, Live, Table } from "../ui/blocks.tsx";
@@ -22,9 +24,10 @@ interface DeliveryProps {
   c: PageContext;
   delivery: EventDetailView["deliveries"][number];
   erased?: boolean;
+  isMail: boolean;
 }
 
-function DeliveryRow({ c, delivery, erased }: DeliveryProps): Html {
+function DeliveryRow({ c, delivery, erased, isMail }: DeliveryProps): Html {
   const { handler, status, next_attempt_at, cause } = delivery;
   const action = (name: string): string => pagePath(c, "events", param(c, "id"), name);
   return (
@@ -47,7 +50,12 @@ function DeliveryRow({ c, delivery, erased }: DeliveryProps): Html {
         {c.var.viewer.canManage && (
           <div class="row">
             {status !== "paused" && !erased && (
-              <Action to={action("redeliver")} fields={{ handler }} label={`Redeliver to ${handler}`}>
+              <Action
+                to={action("redeliver")}
+                fields={{ handler }}
+                label={`Redeliver to ${handler}`}
+                confirm={isMail ? "This sends the person a new mail. Send it?" : undefined}
+              >
                 Redeliver
               </Action>
             )}
@@ -93,7 +101,11 @@ function AttemptItem({ attempt }: { attempt: EventDetailView["attempts"][number]
 }
 
 async function show(c: PageContext): Promise<Response> {
-  const event = await c.var.api.get<EventDetailView>(apiPath(c, "events", param(c, "id")));
+  const [event, config] = await Promise.all([
+    c.var.api.get<EventDetailView>(apiPath(c, "events", param(c, "id"))),
+    readConfig(c),
+  ]);
+  const mailers = config.handlers.filter(sendsMail).map(({ id }) => id);
   const { attempts } = event;
   const timeline = <a href={withQuery(pagePath(c, "search"), { q: event.id })}>Its person's timeline</a>;
   const namesSomeone =
@@ -116,7 +128,12 @@ async function show(c: PageContext): Promise<Response> {
           <Card flush>
             <Table columns={["Handler", "Delivery", ""]} stacked>
               {event.deliveries.map((delivery) => (
-                <DeliveryRow c={c} delivery={delivery} erased={event.erased} />
+                <DeliveryRow
+                  c={c}
+                  delivery={delivery}
+                  erased={event.erased}
+                  isMail={mailers.includes(delivery.handler)}
+                />
               ))}
             </Table>
           </Card>

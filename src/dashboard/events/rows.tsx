@@ -3,6 +3,7 @@ import type { PageContext, Query } from "../context.ts";
 import { readPage } from "../request/lists.ts";
 import { pagePath } from "../request/paths.ts";
 import type { Html } from "../ui/blocks.tsx";
+import { formatTime } from "../ui/format.ts";
 import { PersonLink } from "../ui/lists.tsx";
 import { Status, Time, TONES } from "../ui/values.tsx";
 
@@ -23,7 +24,30 @@ function DeliveryBadge({ handler, status, cause, last_attempt }: EventView["deli
   );
 }
 
-export function EventRow({ c, event, marked }: { c: PageContext; event: EventView; marked?: boolean }): Html {
+/** The provider has the mail. Whether it reached the inbox, only the provider's own log knows. */
+function AcceptedMail({ handler, last_attempt }: EventView["deliveries"][number]): Html {
+  return (
+    <small class="mail-note">
+      {handler}: the mail was accepted by the provider
+      {last_attempt?.error === null && (
+        <>
+          {" "}
+          at <time datetime={last_attempt.started_at}>{formatTime(last_attempt.started_at)}</time>
+        </>
+      )}
+    </small>
+  );
+}
+
+interface RowProps {
+  c: PageContext;
+  event: EventView;
+  marked?: boolean;
+  /** The ids of the handlers that send mails, where the row is to say what became of a mail. */
+  mailers?: readonly string[];
+}
+
+export function EventRow({ c, event, marked, mailers = [] }: RowProps): Html {
   const { id, seq, type, status, accepted_at, person, email, erased } = event;
   const deliveries = event.deliveries.toSorted(
     (a, b) => Number(a.status === "delivered") - Number(b.status === "delivered"),
@@ -49,6 +73,19 @@ export function EventRow({ c, event, marked }: { c: PageContext; event: EventVie
           ))}
           {deliveries.length > DELIVERIES_SHOWN && <small>and {deliveries.length - DELIVERIES_SHOWN} more</small>}
         </div>
+        {deliveries
+          .filter(({ handler }) => mailers.includes(handler))
+          .map((mail) =>
+            mail.status === "delivered" ? (
+              <AcceptedMail {...mail} />
+            ) : (
+              mail.cause && (
+                <small class="mail-note">
+                  {mail.handler}: the mail failed, because {mail.cause}
+                </small>
+              )
+            ),
+          )}
       </td>
     </tr>
   );

@@ -44,7 +44,7 @@ export function HandlerFields({ c, config, values, matches, isNew }: Props): Htm
             name="format"
             label="Format"
             options={FORMAT_NAMES}
-            hint="standard is the Standard Webhooks body. slack is for alerts only."
+            hint="standard is the Standard Webhooks body. For mails and chat notices, the list of handlers has shorter forms."
           />
         </div>
         <Field

@@ -58,7 +58,7 @@ async function show(c: PageContext, refusal?: ServiceError): Promise<Response> {
     c,
     { title: id, tab: "Handlers", status: refusal?.status },
     <>
-      <HandlerHeading c={c} url={handler.url} current="Health" />
+      <HandlerHeading c={c} url={handler.url} format={handler.format} current="Health" />
       {activity && <Live seconds={REFRESH_SECONDS}>{activity}</Live>}
       <h2 id="settings" class="section">
         Settings

@@ -2,6 +2,7 @@ import type { AppDocument } from "../../config/app-config.ts";
 import { findHandler } from "../../config/revise.ts";
 import type { HandlerInput } from "../../config/schema.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
+import { AddMessageLinks } from "../messages/message-page.tsx";
 import { readConfig, readStats, writeConfig } from "../request/api-client.ts";
 import { redirectWithNotice } from "../request/notices.ts";
 import { apiPath, pagePath } from "../request/paths.ts";
@@ -14,9 +15,12 @@ import { PauseOrResume } from "./switches.tsx";
 
 function AddHandler({ c }: { c: PageContext }): Html {
   return (
-    <LinkButton href={pagePath(c, "new-handler")} primary>
-      Add handler
-    </LinkButton>
+    <div class="row">
+      <AddMessageLinks c={c} />
+      <LinkButton href={pagePath(c, "new-handler")} primary>
+        Add handler
+      </LinkButton>
+    </div>
   );
 }
 

@@ -1,10 +1,14 @@
 import pLimit from "p-limit";
 import { findHandler } from "../../config/revise.ts";
 import type { TestView } from "../../model/admin/views.ts";
+import type { ServiceError } from "../../model/errors.ts";
 import { parseJson } from "../../model/json/json.ts";
 import { REQUESTS_PER_INVOCATION } from "../../model/limits.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
+import { kindOf } from "../messages/kinds.ts";
+import { TestCard } from "../messages/test-card.tsx";
 import { readConfig } from "../request/api-client.ts";
+import { submit, textOf } from "../request/forms.ts";
 import { apiPath, pagePath } from "../request/paths.ts";
 import { Alert, Card, type Html, Table } from "../ui/blocks.tsx";
 import { Field, Form, Submit } from "../ui/fields.tsx";
@@ -47,13 +51,16 @@ function Outcomes({ tests, untested }: { tests: Tested[]; untested: number }): H
   );
 }
 
-function Exchange({ test }: { test: TestView }): Html {
+function Exchange({ test, isMessage }: { test: TestView; isMessage: boolean }): Html {
   const { ok, error, warnings = [], duration_ms, request, response } = test;
   const headers = Object.entries(request.headers).map(([name, value]) => `${name}: ${value}`);
   const answer = (error ?? `answered with status ${response?.status_code}`).replace(/\.$/, "");
   return (
     <>
-      <Alert tone={ok ? "good" : "bad"} title={describeOutcome(test)}>
+      <Alert
+        tone={ok ? "good" : "bad"}
+        title={ok && isMessage ? "The provider accepted the message" : describeOutcome(test)}
+      >
         After {formatDuration(duration_ms)}: {answer}.
       </Alert>
       {warnings.map((warning) => (
@@ -77,31 +84,41 @@ async function readHandler(c: PageContext): Promise<Described> {
   return describe(config, findHandler(config.handlers, param(c, "id")));
 }
 
-function show(c: PageContext, handler: Described, tests: Tested[] = []): Promise<Response> | Response {
+function show(
+  c: PageContext,
+  handler: Described,
+  tests: Tested[] = [],
+  refusal?: ServiceError,
+): Promise<Response> | Response {
   const { beforeTypes, afterTypes } = handler;
+  const kind = kindOf(handler.format);
   const every = beforeTypes.length > 1 ? [[EVERY_BEFORE_TYPE, "Every BEFORE type"] as const] : [];
   const shown = tests.find(({ ok }) => !ok) ?? tests.find(({ warnings }) => warnings) ?? tests[0];
   const decided = tests.filter(({ type }) => type !== undefined && beforeTypes.includes(type));
   const passed = decided.length === Math.min(beforeTypes.length, MAX_TESTS) ? "passed" : "untested";
   return render(
     c,
-    { title: `Test ${handler.id}`, tab: "Handlers" },
+    { title: `Test ${handler.id}`, tab: "Handlers", status: refusal?.status },
     <>
-      <HandlerHeading c={c} url={handler.url} current="Test" />
+      <HandlerHeading c={c} url={handler.url} format={handler.format} current="Test" />
       <GoLive c={c} handler={handler} step={decided.every(({ ok }) => ok) ? passed : "failed"} />
-      <Card
-        title="Send a test"
-        about="A sample event, signed like a real one and marked test: true. Nothing is stored."
-      >
-        <Form action={pagePath(c, "handlers", handler.id, "test")} values={c.var.form}>
-          <div class="fields">
-            <Field name="type" label="Type" options={[...every, ...beforeTypes, ...afterTypes]} />
-          </div>
-          <Submit>Send test</Submit>
-        </Form>
-      </Card>
+      {kind ? (
+        <TestCard c={c} id={handler.id} kind={kind} types={afterTypes} refusal={refusal} />
+      ) : (
+        <Card
+          title="Send a test"
+          about="A sample event, signed like a real one and marked test: true. Nothing is stored."
+        >
+          <Form action={pagePath(c, "handlers", handler.id, "test")} values={c.var.form} refusal={refusal}>
+            <div class="fields">
+              <Field name="type" label="Type" options={[...every, ...beforeTypes, ...afterTypes]} />
+            </div>
+            <Submit>Send test</Submit>
+          </Form>
+        </Card>
+      )}
       {tests.length > 1 && <Outcomes tests={tests} untested={beforeTypes.length - tests.length} />}
-      {shown && <Exchange test={shown} />}
+      {shown && <Exchange test={shown} isMessage={kind !== undefined} />}
     </>,
   );
 }
@@ -112,7 +129,7 @@ async function sendTests(c: PageContext): Promise<Response> {
   const types = chosen === EVERY_BEFORE_TYPE ? handler.beforeTypes.slice(0, MAX_TESTS) : [chosen];
   const path = apiPath(c, "handlers", handler.id, "test");
   const tests = await pLimit(REQUESTS_PER_INVOCATION).map(types, async (type) => ({
-    ...(await c.var.api.call<TestView>("POST", path, { body: { type } })),
+    ...(await c.var.api.call<TestView>("POST", path, { body: { type, to: textOf(c.var.form, "to") || undefined } })),
     type,
   }));
   return show(c, handler, tests);
@@ -121,5 +138,8 @@ async function sendTests(c: PageContext): Promise<Response> {
 export function addHandlerTestPage(pages: Pages): void {
   const path = "/admin/apps/:app/handlers/:id/test";
   pages.get(path, async (c) => show(c, await readHandler(c)));
-  pages.post(path, sendTests);
+  pages.post(
+    path,
+    submit(sendTests, async (c, refusal) => show(c, await readHandler(c), [], refusal)),
+  );
 }

@@ -1,4 +1,5 @@
 /** One person's decisions and events, newest first. */
+import { sendsMail } from "../../config/app-config.ts";
 import type { DecisionList } from "../../model/admin/decision-views.ts";
 import type { EventList } from "../../model/admin/event-views.ts";
 import { type PageContext, type Pages, queryOf } from "../context.ts";
@@ -45,7 +46,12 @@ function UserRow({ c, user: { id, events, decisions, erasure } }: { c: PageConte
 }
 
 /** Both share the app's `seq`. The rows stop where either list was cut, so that they have no unseen gap. */
-function mergedRows(c: PageContext, { events, next_cursor }: EventList, decided: DecisionList): Html[] {
+function mergedRows(
+  c: PageContext,
+  { events, next_cursor }: EventList,
+  decided: DecisionList,
+  mailers: string[],
+): Html[] {
   const found = c.req.query("found");
   const oldest = Math.max(
     (next_cursor && events.at(-1)?.seq) || 0,
@@ -58,7 +64,7 @@ function mergedRows(c: PageContext, { events, next_cursor }: EventList, decided:
       "steps" in item ? (
         <DecisionRow c={c} decision={item} marked={item.id === found} />
       ) : (
-        <EventRow c={c} event={item} marked={item.id === found} />
+        <EventRow c={c} event={item} marked={item.id === found} mailers={mailers} />
       ),
     );
 }
@@ -71,7 +77,12 @@ async function show(c: PageContext): Promise<Response> {
   const { users, more } = await readUsers(c, who);
   const query = { ...who, limit: PAGE_SIZE };
   const [config, events, decisions] = await Promise.all([readConfig(c), readEvents(c, query), readDecisions(c, query)]);
-  const rows = mergedRows(c, events, decisions);
+  const rows = mergedRows(
+    c,
+    events,
+    decisions,
+    config.handlers.filter(sendsMail).map(({ id }) => id),
+  );
   const erasing = users.some(({ erasure }) => erasure === "running");
   const lists = (
     <>

@@ -51,6 +51,10 @@ hooks.before({ type: "before_password_update", payload: { reason: "forgot", user
 operation.add({ type: "before_user_create", payload: { user: member, identities: [] } });
 // @ts-expect-error Another event's payload.
 operation.add({ type: "PasswordResetRequested", payload: { identity_id: "i", verification_token: "t" } });
+operation.add({ type: "PasswordResetRequested", payload: { identity_id: "i", reset_token: "t" } });
+operation.add({ type: "PasswordResetRequested", payload: { identity_id: "i", reset_token: "t", reset_url: "u" } });
+// @ts-expect-error A link is text.
+operation.add({ type: "PasswordResetRequested", payload: { identity_id: "i", reset_token: "t", reset_url: 1 } });
 // @ts-expect-error Not declared on this client.
 operation.add({ type: "org.created", payload: { name: "o" } });
 
