@@ -10,4 +10,5 @@ if (onlyBuilds) {
 } else if (!IS_NESTED) {
   await import("./install.mjs");
 }
-await import("./build.mjs");
+// In its own clone, npm runs this twice.
+if (!(isCloneInNpmCache && existsSync("dist"))) await import("./build.mjs");
