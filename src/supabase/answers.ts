@@ -34,9 +34,12 @@ export function unavailable(problem: string): Outcome {
   return { answer: errorAnswer(503, UNAVAILABLE), problem };
 }
 
-/** For a mistake in the set-up. Whoever tries it out sees the cause, so `problem` must name no handler. */
+/**
+ * For a mistake in the set-up. Whoever tries it out sees the cause, so `problem` must name no handler. It is no 500,
+ * because Supabase's client drops the message of every 5xx.
+ */
 export function misconfigured(problem: string): Outcome {
-  return { answer: errorAnswer(500, problem), problem };
+  return { answer: errorAnswer(422, problem), problem };
 }
 
 export function untaken(type: string): Outcome {

@@ -20,7 +20,7 @@ const answerView = z.object({
   error: z
     .object({ http_code: z.int(), message: z.string().min(1) })
     .optional()
-    .describe("Fails the operation: 403 for a denial, 500 for a mistake in the set-up, 503 for any other failure"),
+    .describe("Fails the operation: 403 for a denial, 422 for a mistake in the set-up, 503 for any other failure"),
 });
 
 export function addSupabaseRoutes(api: Api): void {

@@ -126,7 +126,9 @@ class HookCall {
       return translate(body, settings.auth_url);
     } catch (error) {
       if (!(error instanceof ServiceError)) throw error;
-      return misconfigured(`The hook's request was not understood. ${error.message}`);
+      const problem = `The hook's request was not understood. ${error.message}`;
+      // A 4xx for every refresh would sign all users out.
+      return this.signed.hook === "customize-access-token" ? unavailable(problem) : misconfigured(problem);
     }
   }
 

@@ -87,3 +87,18 @@ export function UntakenMails({ c, config }: { c: PageContext; config: AppDocumen
     </Alert>
   );
 }
+
+/** Supabase has no hook for a login, so such a rule would look as if it kept someone out, and would not. */
+export function UnaskedRules({ config }: { config: AppDocument }): Html {
+  const unasked = config.rules.filter(({ on }) => on.includes("login") && !on.includes("before_token_create"));
+  return (
+    <>
+      {unasked.map(({ id }) => (
+        <Alert tone="warn" title={`The rule "${id}" does not guard logins through Supabase`}>
+          Supabase has no hook for a login. Have the rule check <code>before_token_create</code> too, and turn on Custom
+          Access Token.
+        </Alert>
+      ))}
+    </>
+  );
+}

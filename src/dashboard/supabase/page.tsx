@@ -11,7 +11,7 @@ import { Card, Heading, type Html, Live } from "../ui/blocks.tsx";
 import { Action, Field, Form, Submit } from "../ui/fields.tsx";
 import { render } from "../ui/layout.tsx";
 import { Copyable } from "../ui/values.tsx";
-import { Activity, UntakenMails } from "./activity.tsx";
+import { Activity, UnaskedRules, UntakenMails } from "./activity.tsx";
 
 const SECRET = "sources.supabase.secret";
 const AUTH_URL = "sources.supabase.auth_url";
@@ -72,6 +72,7 @@ function Steps({ c, config, refusal }: Props): Html {
           URL and the same secret. Then sign up once, and see on this page that the hook was heard.
         </p>
         <UntakenMails c={c} config={config} />
+        <UnaskedRules config={config} />
       </Card>
     </>
   );

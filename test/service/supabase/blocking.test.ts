@@ -1,5 +1,7 @@
 /** Sign-ups, tokens and changes of address. Supabase reads almost any 200 as a yes, so each no is checked for its exact shape. */
+
 import { describe, expect, it } from "vitest";
+import { refused } from "../../../src/supabase/answers.ts";
 import { logged, logText } from "../../support/logs.ts";
 import { intercept } from "../../support/platform/intercept.ts";
 import { allow, deny, receiver } from "../../support/receiver.ts";
@@ -57,12 +59,13 @@ describe("a sign-up", () => {
     },
   );
 
-  it("stays denied when the reason is blank or huge", async () => {
+  it("is still refused when the reason is blank or huge", async () => {
     const { app } = await withHandler(SIGN_UP, [deny(" "), deny("\n".repeat(3000) + "x".repeat(210_000))]);
-    for (let call = 0; call < 2; call++) {
-      const answer = await sendHook(app, "sign-up");
-      expect(expectError(answer, answer.body.error?.http_code).length).toBeLessThanOrEqual(2000);
-    }
+    // The chain takes a denial without a reason for a failed answer.
+    expectError(await sendHook(app, "sign-up"), 503);
+    expect(expectError(await sendHook(app, "sign-up"), 403)).toBe("x".repeat(2000));
+    const { answer } = refused({ status: 403, error: { info: { reasons: [{ reason: "" }] } } });
+    expect(answer).toEqual({ error: { http_code: 403, message: "This request is not allowed." } });
   });
 
   it("fails when a handler fails, and only the log names the handler", async () => {
@@ -225,7 +228,6 @@ it("a hook that is unknown or not understood is an error that says so", async ()
     [named("constructor"), '"constructor" is not supported'],
     [named("send-email"), "email_data: is required"],
     [{ user: recorded("sign-up").user }, "2.187.0"],
-    [recorded("token", (token) => delete token.claims), "claims: is required"],
     [
       recorded("sign-up mail", ({ email_data }) => Object.assign(email_data, { email_action_type: "later" })),
       '"later"',
@@ -234,6 +236,14 @@ it("a hook that is unknown or not understood is an error that says so", async ()
     ["{", "not valid JSON"],
     ["null", "metadata"],
   ]) {
-    expect(expectError(await sendHook(app, body), 500)).toContain(said);
+    expect(expectError(await sendHook(app, body), 422)).toContain(said);
   }
+  // After a 4xx, Supabase's client would sign the user out.
+  expectError(
+    await sendHook(
+      app,
+      recorded("token", (token) => delete token.claims),
+    ),
+    503,
+  );
 });

@@ -1,11 +1,22 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
+import page from "../../../docs/supabase.md?raw";
 import { expectRefusal } from "../../support/expectations.ts";
 import { intercept } from "../../support/platform/intercept.ts";
 import { api, createApp } from "../../support/service.ts";
 import { objectText } from "../../support/stored.ts";
 import { setEnv } from "../../support/variables.ts";
-import { AUTH_URL, createSupabaseApp, expectAccepted, SECOND_SECRET, SECRET, sendHook, sources } from "./support.ts";
+import {
+  AUTH_URL,
+  createSupabaseApp,
+  expectAccepted,
+  expectError,
+  recorded,
+  SECOND_SECRET,
+  SECRET,
+  sendHook,
+  sources,
+} from "./support.ts";
 
 const shown = { supabase: { secret: null, auth_url: AUTH_URL } };
 const withSource = (fields) => ({ sources: { supabase: { ...sources.supabase, ...fields } } });
@@ -99,4 +110,16 @@ test("the secret moves to a new encryption key, and can be given anew when its k
   expect((await left.api("POST", "/reencrypt")).body).toMatchObject({ reencrypted: 0, unreadable: 1 });
   expect((await left.api("PUT", "", { sources })).body.version).toBe(2);
   expectAccepted(await sendHook(left, "sign-up"));
+});
+
+test("the configuration in the docs is accepted without a warning, and guards a sign-up", async () => {
+  const [, document] = /```json\n(.*?)```/s.exec(page);
+  const app = await createApp(
+    document.replace(/\$\{SUPABASE_HOOK_SECRET\}/, SECRET).replace(/\$\{RESEND_API_KEY\}/, "re_key"),
+  );
+  expect(app.config.warnings).toBeUndefined();
+  expectAccepted(await sendHook(app, "sign-up"));
+  const throwaway = recorded("sign-up", ({ user }) => Object.assign(user, { email: "kim@mailinator.com" }));
+  expect(expectError(await sendHook(app, throwaway), 403)).toBe("Please use a lasting email address.");
+  expect((await app.api("GET", "/stats")).body.warnings).toEqual([]);
 });

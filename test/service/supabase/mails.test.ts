@@ -1,10 +1,12 @@
 import { createHash } from "node:crypto";
 import { describe, expect, it } from "vitest";
 import { everythingStored } from "../../support/archive.ts";
-import { nested } from "../../support/expectations.ts";
+import { expectRefusal, nested } from "../../support/expectations.ts";
 import { failObjectAt } from "../../support/fault-points.ts";
 import { logText } from "../../support/logs.ts";
 import { FROM } from "../../support/mail.ts";
+import { objectText } from "../../support/stored.ts";
+import { erase } from "../people/support.ts";
 import { AUTH_URL, expectAccepted, expectError, MAIL_TYPES, recorded, sendHook, withHandler } from "./support.ts";
 
 const asMailHandler = {
@@ -94,6 +96,19 @@ describe("a mail's event", () => {
     }
   });
 
+  it("is found by the user's id, and erased with them", async () => {
+    const stage = await withHandler(MAIL_TYPES);
+    const events = await deliver(stage, "email change, two mails", 2);
+    for (const name of ["email changed", "phone changed", "second factor code"])
+      events.push(...(await deliver(stage, name)));
+    for (const { id } of events) await stage.app.settled(id);
+    const { id } = recorded("email changed").user;
+    expect(await stage.app.list(`user_id=${id}`)).toHaveLength(5);
+    await erase(stage.app, id);
+    const left = JSON.stringify(await stage.app.list()) + (await objectText(stage.app));
+    expect(left).not.toMatch(/kim@|1202555|203\.0\.113/);
+  });
+
   it("cannot be stopped by what a user puts into their metadata", async () => {
     const user_metadata = { locale: "de", huge: "x".repeat(300_000), deep: nested(200) };
     const body = recorded("password changed", ({ user }) => Object.assign(user, { user_metadata }));
@@ -150,18 +165,18 @@ describe("an error, and no silent 200, answers", () => {
       ["password changed", "SecurityNoticeRequested"],
       ["phone sign-up code", "OneTimeCodeRequested"],
     ]) {
-      expect(expectError(await sendHook(app, name), 500)).toContain(`no handler takes ${type}`);
+      expect(expectError(await sendHook(app, name), 422)).toContain(`no handler takes ${type}`);
     }
   });
 
   it("a code for a phone when there is only a mail handler", async () => {
     const { app } = await withHandler(MAIL_TYPES, [], asMailHandler);
-    expectError(await sendHook(app, "phone change code"), 500);
+    expectError(await sendHook(app, "phone change code"), 422);
   });
 
   it("a change of address when a filter lets only one of its mails through", async () => {
     const { app } = await withHandler(MAIL_TYPES, [], { handler: { filter: { "payload.email": "kim@new.example" } } });
-    expectError(await sendHook(app, "email change, two mails"), 500);
+    expectError(await sendHook(app, "email change, two mails"), 422);
   });
 
   it("a mail that cannot be stored", async () => {
@@ -174,8 +189,10 @@ describe("an error, and no silent 200, answers", () => {
     const event_types = ["SecurityNoticeRequested", "OneTimeCodeRequested"];
     const { app, hook } = await withHandler(["*"], [], { event_types });
     for (const name of ["password changed", "phone sign-up code"]) {
-      expect(expectError(await sendHook(app, name), 500)).toContain("declared a type of its own");
+      expect(expectError(await sendHook(app, name), 422)).toContain("declared a type of its own");
     }
+    const asMail = { url: hook.url, events: ["SecurityNoticeRequested"], ...asMailHandler.handler };
+    expectRefusal(await app.api("PUT", "/handlers/mail", asMail), 400, "InvalidConfig", "no template");
     await app.publish({ type: "SecurityNoticeRequested", payload: { door: "open" } });
     expect((await hook.received()).map(({ json }) => json.payload)).toEqual([{ door: "open" }]);
   });

@@ -97,8 +97,8 @@ describe("the activity", () => {
   it("has when each hook was last heard, its last error, and the last signature failure", async () => {
     const app = await createSupabaseApp();
     await sendHook(app, "sign-up");
-    expectError(await sendHook(app, "recovery mail"), 500);
-    expectError(await sendHook(app, "password attempt"), 500);
+    expectError(await sendHook(app, "recovery mail"), 422);
+    expectError(await sendHook(app, "password attempt"), 422);
     await sendHook(app, "token", { at: Date.now() - 400_000 });
     const activity = await eventually(async () => {
       const read = await activityOf(app);
