@@ -13,6 +13,7 @@ import { measureIsolation } from "./parts/isolation.ts";
 import { measureMails } from "./parts/mails.ts";
 import { measureOutage } from "./parts/outage.ts";
 import { measurePlugin } from "./parts/plugin.ts";
+import { measureRules } from "./parts/rules.ts";
 import { measureStartup } from "./parts/startup.ts";
 import { measureSustained } from "./parts/sustained.ts";
 import { report } from "./report.ts";
@@ -33,6 +34,7 @@ const PARTS: Record<string, (setup: Setup, effort: Effort) => Promise<Figures>> 
   outage: measureOutage,
   startup: measureStartup,
   mails: measureMails,
+  rules: measureRules,
   plugin: measurePlugin,
 };
 
@@ -68,7 +70,7 @@ async function run(...names: string[]): Promise<void> {
   }
 }
 
-await run("backlog", "floor", "caps", "background", "busy", "replay", "startup", "outage", "mails", "plugin");
+await run("backlog", "floor", "rules", "caps", "background", "busy", "replay", "startup", "outage", "mails", "plugin");
 // The cost is counted, not timed, and its logins are seconds apart, so it shares the machine.
 await Promise.all([run("cost"), run("isolation", "sustained")]);
 receiver.close();

@@ -29,9 +29,9 @@ function newPayload(): object {
   return payloadFor(crypto.randomUUID(), PADDING);
 }
 
-async function callOnce(env: DriverEnv, { contender, app, phase }: Load): Promise<Result> {
+async function callOnce(env: DriverEnv, { contender, app, phase, context }: Load): Promise<Result> {
   const event = { type: `${phase}_user_create`, payload: newPayload() };
-  const call = phase === "before" ? { app, ...event } : { app, events: [event] };
+  const call = phase === "before" ? { app, ...event, ...(context && { context }) } : { app, events: [event] };
   if (contender !== "bullmq") return env[contender][phase](call);
   return (await fetch(env.BULLMQ_FRONT, { method: "POST", body: JSON.stringify(call) })).json();
 }

@@ -10,6 +10,7 @@ export interface Load {
   app: string;
   calls: number;
   callers: number;
+  context?: object;
 }
 
 /** One call to the service, as given. */

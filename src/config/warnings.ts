@@ -8,6 +8,7 @@ import { parsePlainJson } from "../model/json/json.ts";
 import { mayBeForPhone } from "../model/messages/mailbox.ts";
 import type { CompiledRule } from "../model/rules/compile.ts";
 import { CONTEXT_FIELDS } from "../model/rules/judge.ts";
+import type { ContextValue } from "../model/rules/match.ts";
 import { typesCovered } from "../model/rules/occasions.ts";
 import { type AppConfig, type Handler, sendsMail } from "./app-config.ts";
 import { filterWarnings, pathWarnings } from "./mistakes.ts";
@@ -101,7 +102,13 @@ function passesOverPhones(type: EventType, handler: Handler): boolean {
   return sendsMail(handler) && mayBeForPhone(type.name);
 }
 
-function ruleWarnings({ settings }: AppConfig, { id, on }: CompiledRule, usage: Usage): string[] {
+function effectOfMissing(rule: CompiledRule, value: ContextValue): string {
+  if (rule.if?.[value]) return "The rule lets such calls pass.";
+  return rule.unless?.[value] ? "Such calls are not exempt." : "All such calls share one limit.";
+}
+
+function ruleWarnings({ settings }: AppConfig, rule: CompiledRule, usage: Usage): string[] {
+  const { id, on } = rule;
   const guard = `The rule "${id}"`;
   // A caller uses one family's type for an occasion, so the first stands for all. Few users change their address.
   const expected = on.flatMap((name) => {
@@ -112,7 +119,8 @@ function ruleWarnings({ settings }: AppConfig, { id, on }: CompiledRule, usage: 
   const missing = (["ip", "country"] as const).flatMap((value) => {
     const count = counts[`missing_${value}`];
     if (count === 0) return [];
-    return `${guard} needs ${CONTEXT_FIELDS[value]}, but in the last 24 hours ${count === 1 ? "1 call" : `${count} calls`} had no valid value. Such a call matches no "if" on it, is exempt by no "unless" on it${value === "ip" ? ", and shares one limit with all others like it" : ""}. Have the caller send it.`;
+    const calls = count === 1 ? "1 call" : `${count} calls`;
+    return `${guard} needs ${CONTEXT_FIELDS[value]}, but in the last 24 hours ${calls} had no valid value. ${effectOfMissing(rule, value)} Have your auth service send it.`;
   });
   return [...unaskedWarnings(guard, typesCovered(settings, on), new Set(expected), usage), ...missing];
 }

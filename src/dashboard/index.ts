@@ -34,6 +34,9 @@ import { addTimelinePage } from "./people/timeline-page.tsx";
 import { addReplaysPage } from "./replays/list-page.tsx";
 import { createApiClient } from "./request/api-client.ts";
 import { sessionToken, viewerOf } from "./request/session.ts";
+import { addDecisionActions } from "./rules/from-decision.tsx";
+import { addRulesPage } from "./rules/list-page.tsx";
+import { addRulePage } from "./rules/rule-page.tsx";
 import { addSupabasePage } from "./supabase/page.tsx";
 
 const SELF = ["'self'"];
@@ -98,6 +101,9 @@ export function createDashboard(api: Api): Pages {
   addDecisionPage(pages);
   addEventsPage(pages);
   addEventPage(pages);
+  addRulesPage(pages);
+  addRulePage(pages);
+  addDecisionActions(pages);
   addHandlersPage(pages);
   addNewHandlerPage(pages);
   addHandlerPage(pages);

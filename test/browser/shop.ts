@@ -24,7 +24,8 @@ export async function openShop(stage, receivers) {
     { ...(await handler("slack", ["authhooks.*"], {})), format: "slack" },
   ];
   const retry = { initial_seconds: 0.3, give_up_after_seconds: 1, scope: "failed" };
-  await stage.api("PUT", "shop", { handlers, retry, secret_ttl_seconds: 3600, before: { log: "all" } });
+  const rules = [{ id: "throwaway", if: { email: ["@throwaway.example"] }, mode: "monitor" }];
+  await stage.api("PUT", "shop", { handlers, rules, retry, secret_ttl_seconds: 3600, before: { log: "all" } });
   await stage.api("PUT", "blog", {});
   await stage.api("POST", "shop/keys", { scopes: ["publish"], name: "auth worker" });
   await stage.trySignUp("shop", { id: "usr_kim", email: "kim@throwaway.example" }, { ip_address: "203.0.113.9" });

@@ -48,7 +48,11 @@ async function furnish() {
     secret: "the-signing-secret",
   };
   const chat = { id: "chat", url: handler.url, format: "discord", events: ["authhooks.*"], enabled: false };
-  const app = await createApp({ handlers: [{ ...handler, headers: { "x-key": "the-header-value" } }, gate, chat] });
+  const rules = [{ id: "tags", if: { alias: true } }];
+  const app = await createApp({
+    handlers: [{ ...handler, headers: { "x-key": "the-header-value" } }, gate, chat],
+    rules,
+  });
   const event = await app.publish();
   const replay = (await app.api("POST", "/replays", { filter: { status: "failed" } })).body;
   await app.before("before_user_create", userCreated().payload);
@@ -56,6 +60,7 @@ async function furnish() {
   const ids = {
     decisions: decision.id,
     handlers: "crm",
+    rules: "tags",
     events: event.id,
     replays: replay.id,
     keys: (await createKey(app, "read")).id,
@@ -164,7 +169,7 @@ test("a read key sees its app, is offered no action, and can take none", async (
     expect(status === 403, `${status} for ${path}`).toBe(closed);
     expect(text, path).not.toContain("the-url-credential");
     if (!closed && !/(new-handler|test)$/.test(path)) {
-      expect(text.replace(/>(Sign out|Find|Filter)<\/button>/g, ""), path).not.toContain("</button>");
+      expect(text.replace(/>(Sign out|Find|Filter|Try)<\/button>/g, ""), path).not.toContain("</button>");
     }
   }
   await expectUntouched(furnished);

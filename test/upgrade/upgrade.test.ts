@@ -11,6 +11,7 @@ import { messagesAcrossReleases } from "./messages.ts";
 import { outboxRows } from "./outbox-rows.ts";
 import { buildReleases } from "./releases.ts";
 import { rollback } from "./rollback.ts";
+import { rulesAcrossReleases } from "./rules.ts";
 
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 process.env.WRANGLER_SEND_METRICS = "false";
@@ -26,6 +27,7 @@ const installer = (release) => (context, variables) =>
 describe("releases", { concurrency: 2 * availableParallelism() }, () => {
   upgradeFromFirstRelease(installer("0.1.0"));
   rollback(installer("0.2.0"));
+  rulesAcrossReleases(installer("0.2.0"));
   upgradeFromSecondRelease(installer("0.2.0"));
   messagesAcrossReleases(installer("0.2.0"));
   outboxRows(installer("0.2.0"), releases);

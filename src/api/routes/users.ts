@@ -19,12 +19,12 @@ import { type Api, addRoute, appParams } from "../route.ts";
 const userRoute = { path: "/v1/apps/{app}/users/{user_id}", params: appParams.extend({ user_id: givenIdSchema }) };
 
 async function readUser(env: Env, app: string, userId: string): Promise<UserView> {
-  const { address, person, erasure } = await callApp(env, app, "findPerson", userId);
+  const { address, person, erasure, rules } = await callApp(env, app, "findPerson", userId);
   const counts = await pLimit(REQUESTS_PER_INVOCATION).map(new Segments(env, address).all, (segment) =>
     countRowsOf(segment, person),
   );
   const total = (kind: "events" | "decisions"): number => counts.reduce((sum, count) => sum + count[kind], 0);
-  return { events: total("events"), decisions: total("decisions"), erasure };
+  return { events: total("events"), decisions: total("decisions"), erasure, ...(rules?.length && { rules }) };
 }
 
 async function userIdsWith(env: Env, app: string, email: string): Promise<string[]> {
@@ -70,8 +70,8 @@ export function addUserRoutes(api: Api): void {
     status: 202,
     answer: erasureView,
     async handle({ env, params }) {
-      await callApp(env, params.app, "eraseUser", params.user_id);
-      return { erasure: "running" as const };
+      const rules = await callApp(env, params.app, "eraseUser", params.user_id);
+      return { erasure: "running" as const, ...(rules?.length && { rules }) };
     },
   });
 }

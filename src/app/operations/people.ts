@@ -5,6 +5,7 @@ import type { UserView } from "../../model/admin/people-views.ts";
 import { ServiceError } from "../../model/errors.ts";
 import type { Decision } from "../../model/people/decision.ts";
 import type { People } from "../../model/people/names.ts";
+import { rulesNaming } from "../../model/rules/mentions.ts";
 import { isoTime } from "../../model/values/time.ts";
 import type { ArchiveAddress } from "../../store/segments.ts";
 import {
@@ -23,7 +24,7 @@ const MAX_NAMED_USERS = 10;
 /** One minute's worth of decisions. */
 const MAX_CATCH_UP_BATCHES = 6;
 
-type PeopleNeeds = Needs<"storage" | "archive" | "index" | "decisions" | "erasures">;
+type PeopleNeeds = Needs<"storage" | "config" | "archive" | "index" | "decisions" | "erasures">;
 
 /** Writes what is waiting to D1 first, so that an answer shows what has just happened. */
 function catchUpBriefly(needs: PeopleNeeds): Promise<void> {
@@ -76,13 +77,18 @@ export function describeNames({ index }: Needs<"index">, names: string[]): Retur
 export async function findPerson(
   needs: PeopleNeeds,
   userId: string,
-): Promise<{ address: ArchiveAddress; person: People; erasure: UserView["erasure"] }> {
+): Promise<{ address: ArchiveAddress; person: People; erasure: UserView["erasure"]; rules?: string[] }> {
   const key = await erasureKey(userId);
   await catchUpBriefly(needs);
   // The status is read first, so that `completed` never comes with counts from before the end.
   const erasure = needs.erasures.status(key);
   const person = await wholePerson(needs, userId);
-  return { address: needs.archive.placement.address, person, erasure };
+  return {
+    address: needs.archive.placement.address,
+    person,
+    erasure,
+    rules: rulesNaming(needs.config.current.rules, person.addresses),
+  };
 }
 
 /** An address can have changed hands, and an erasure cannot be undone, so the service does not guess who is meant. */
@@ -93,7 +99,11 @@ function notAUserId(users: readonly string[]): ServiceError {
   return new ServiceError("InvalidInput", message, { field: "user_id", user_ids });
 }
 
-export async function eraseUser(needs: PeopleNeeds & Needs<"sequence" | "unarchived">, userId: string): Promise<void> {
+/** Gives the rules that go on naming the person. An object of release 0.2.0 gives nothing. */
+export async function eraseUser(
+  needs: PeopleNeeds & Needs<"sequence" | "unarchived">,
+  userId: string,
+): Promise<string[] | undefined> {
   const { storage, sequence, unarchived, index, erasures } = needs;
   const key = await erasureKey(userId);
   await catchUpBriefly(needs);
@@ -103,4 +113,5 @@ export async function eraseUser(needs: PeopleNeeds & Needs<"sequence" | "unarchi
     const progress = { userId, requestedAt: tx.now, newestSeq: unarchived.newestSeq, events: 0, decisions: 0 };
     erasures.begin(tx, { key, throughSeq: sequence.last, progress });
   });
+  return rulesNaming(needs.config.current.rules, personOf(index, userId).addresses);
 }

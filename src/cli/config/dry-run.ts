@@ -4,6 +4,7 @@ import { checkMistakes } from "../../config/mistakes.ts";
 import { checkRules } from "../../config/rules.ts";
 import type { AppInput } from "../../config/schema.ts";
 import { invalid } from "../../model/errors.ts";
+import { compileRules } from "../../model/rules/compile.ts";
 import { inFile } from "../errors.ts";
 import { Refusal, type ServiceApi } from "../service-api.ts";
 import { print, warn } from "../terminal.ts";
@@ -38,6 +39,7 @@ function checkOffline({ current, wanted }: Write): string[] {
   const next = { ...current, ...wanted };
   const prefixOf = (index: number): string => `handlers[${index}].`;
   checkRules(next, wanted.handlers, current, true, prefixOf);
+  compileRules(next, wanted.rules);
   const { problems, warnings } = checkMistakes(next, current, false, prefixOf);
   if (problems.length > 0) throw invalid("InvalidConfig", problems);
   return warnings;

@@ -18,9 +18,11 @@ function userPath(app: string, user: string): string {
 export async function erase(app: string, user: string, options: OutputOptions & { yes?: boolean }): Promise<void> {
   const path = userPath(app, user);
   const api = new ServiceApi();
-  const { events, decisions } = await api.call<UserView>("GET", path);
+  const { events, decisions, rules } = await api.call<UserView>("GET", path);
   const stored = `${counted(events, "event")} and ${counted(decisions, "decision")}`;
   printToStderr(oneLine(`In ${app} at ${api.shownAddress}, ${stored} name ${user}.`));
+  if (rules)
+    printToStderr(oneLine(`Their email address stays in these rules until you remove it: ${rules.join(", ")}.`));
   await confirm("Erase this person? It cannot be undone.", options);
 
   await api.call("DELETE", path);

@@ -1,6 +1,8 @@
 import type { DecisionStep, DecisionView } from "../../model/admin/decision-views.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
+import { readConfig } from "../request/api-client.ts";
 import { apiPath, pagePath } from "../request/paths.ts";
+import { DecisionActions } from "../rules/from-decision.tsx";
 import { Card, Empty, Heading, type Html } from "../ui/blocks.tsx";
 import { formatDuration, formatTime } from "../ui/format.ts";
 import { render } from "../ui/layout.tsx";
@@ -38,7 +40,10 @@ function StepItem({ c, step }: { c: PageContext; step: DecisionStep }): Html {
 }
 
 async function show(c: PageContext): Promise<Response> {
-  const decision = await c.var.api.get<DecisionView>(apiPath(c, "decisions", param(c, "id")));
+  const [decision, config] = await Promise.all([
+    c.var.api.get<DecisionView>(apiPath(c, "decisions", param(c, "id"))),
+    readConfig(c),
+  ]);
   const { id, seq, type, at, outcome, user_id, email, request_id, ip_address, duration_ms, steps } = decision;
   const facts = {
     Address: email && <PersonLink c={c} email={email} />,
@@ -75,6 +80,7 @@ async function show(c: PageContext): Promise<Response> {
           </dl>
         </Card>
       </div>
+      <DecisionActions c={c} config={config} decision={decision} />
     </>,
   );
 }

@@ -13,7 +13,7 @@ const PAGE_SIZE = 50;
 
 async function show(c: PageContext): Promise<Response> {
   const values = queryOf(c);
-  const filter = filledIn(values, ["outcome", ...COMMON_FILTERS]);
+  const filter = filledIn(values, ["outcome", "rule", ...COMMON_FILTERS]);
   const [config, { list, refusal }] = await Promise.all([
     readConfig(c),
     listOrRefusal(readDecisions(c, { ...filter, limit: PAGE_SIZE, cursor: values.get("cursor") })),
@@ -26,11 +26,14 @@ async function show(c: PageContext): Promise<Response> {
     <>
       <Heading
         title="Decisions"
-        about={`What BEFORE handlers answered, newest first. ${WHAT_IS_RECORDED[config.before.log]}`}
+        about={`What rules and BEFORE handlers answered, newest first. ${WHAT_IS_RECORDED[config.before.log]}`}
       />
       <Unrecorded of={list?.unrecorded} />
       <FilterCard path={path} values={values} refusal={refusal}>
         <Field name="outcome" label="Outcome" options={[ANY, "denied", "failed", "allowed"]} />
+        {(filter.rule || config.rules.length > 0) && (
+          <Field name="rule" label="Rule" options={[ANY, ...config.rules.map(({ id }) => id)]} />
+        )}
         <CommonFilterFields types={types} handlers={config.handlers} filter={filter} />
       </FilterCard>
       {list && (

@@ -56,6 +56,7 @@ export function handlerFromForm(form: URLSearchParams, stored?: HandlerInput): J
     headers: headersOf(textOf(form, "headers")),
     timeout_seconds: numberOf(form, "timeout_seconds"),
     on_failure: textOf(form, "on_failure"),
+    mode: textOf(form, "mode") || stored?.mode,
     before_retries: numberOf(form, "before_retries"),
     enabled: form.has("enabled"),
     disable_on_gone: form.has("disable_on_gone"),

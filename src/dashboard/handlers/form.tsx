@@ -10,6 +10,10 @@ const ON_FAILURE = [
   ["deny", "Fail the operation"],
   ["allow", "Go on without this handler"],
 ] as const;
+const MODES = [
+  ["enforce", "Decides"],
+  ["monitor", "Is only recorded (monitor)"],
+] as const;
 const RETRIES = [
   ["0", "Never"],
   ["1", "Once"],
@@ -84,6 +88,12 @@ export function HandlerFields({ c, config, values, matches, isNew }: Props): Htm
           <Field name="max_per_second" label="Requests a second, at most" type="number" placeholder="No limit" />
         </div>
         <div class="fields">
+          <Field
+            name="mode"
+            label="Its answer to a BEFORE call"
+            options={MODES}
+            hint="A handler that monitors is asked afterwards, and delays nobody."
+          />
           <Field
             name="on_failure"
             label="If a BEFORE call fails"

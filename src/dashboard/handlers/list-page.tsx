@@ -28,8 +28,8 @@ export function NoHandlers({ c }: { c: PageContext }): Html {
   return (
     <Card flush>
       <Empty title="No handlers yet" actions={c.var.viewer.canManage && <AddHandler c={c} />}>
-        A handler is a URL that is asked before an operation, or told after it. Until there is one, every operation is
-        allowed and no event is stored.
+        A handler is a URL that is asked before an operation, or told after it. Until there is one, only rules can
+        refuse an operation, and no event is stored.
       </Empty>
     </Card>
   );
@@ -80,6 +80,7 @@ function HandlerRow(props: RowProps): Html {
       </td>
       <td>
         <Chips of={handler.events} />
+        {handler.mode === "monitor" && <small>Only monitors: its answers decide nothing</small>}
         {handler.filter && <small>Only those that match its filter</small>}
         {handler.stats.warnings.map((warning) => (
           <small class="warn toned">{warning}</small>

@@ -55,10 +55,14 @@ function WaysOut(props: Props): Html {
   );
 }
 
+function failsOperations({ on_failure, mode }: HandlerState): boolean {
+  return on_failure === "deny" && mode !== "monitor";
+}
+
 function FailingBefore(props: Props): Html {
   const { c, handler } = props;
-  const { id, on_failure, stats } = handler;
-  const blocks = on_failure === "deny";
+  const { id, mode, stats } = handler;
+  const blocks = failsOperations(handler);
   const actions = (
     <>
       <LinkButton href={withQuery(pagePath(c, "decisions"), { handler: id })}>See its decisions</LinkButton>
@@ -73,7 +77,9 @@ function FailingBefore(props: Props): Html {
     <Alert tone={blocks ? "bad" : "warn"} title={title} actions={actions} footer={blocks && <WaysOut {...props} />}>
       {blocks
         ? `It is asked for ${operationsOf(handler)}.`
-        : `Operations go through unchecked (${operationsOf(handler)}), unless they reach the total timeout.`}{" "}
+        : mode === "monitor"
+          ? "It only monitors, so no operation is affected."
+          : `Operations go through unchecked (${operationsOf(handler)}), unless they reach the total timeout.`}{" "}
       {plural(stats.before.consecutive_failures, "failure")} in a row. <LastFailure of={stats.before.last_failure} />
     </Alert>
   );
@@ -155,8 +161,8 @@ function Warned(props: Props): Html {
   );
 }
 
-function isMisconfigured({ stats }: HandlerState): boolean {
-  return stats.before.health === "misconfigured";
+function isMisconfigured({ stats, mode }: HandlerState): boolean {
+  return stats.before.health === "misconfigured" && mode !== "monitor";
 }
 
 function waitsPaused({ status, stats }: HandlerState): boolean {
@@ -173,9 +179,9 @@ export function hasPauseButton(handler: HandlerState): boolean {
 }
 
 const WORST_FIRST: [applies: (handler: HandlerState) => boolean, Notice: (props: Props) => Html][] = [
-  [(handler) => failsBefore(handler) && handler.on_failure === "deny", FailingBefore],
+  [(handler) => failsBefore(handler) && failsOperations(handler), FailingBefore],
   [isMisconfigured, Warned],
-  [(handler) => failsBefore(handler) && handler.on_failure === "allow", FailingBefore],
+  [(handler) => failsBefore(handler) && !failsOperations(handler), FailingBefore],
   [({ status }) => status === "unchecked", PausedBefore],
   [({ stats }) => stats.after.health === "unhealthy", UnhealthyAfter],
   [(handler) => handler.stats.warnings.length > 0 && !isMisconfigured(handler), Warned],

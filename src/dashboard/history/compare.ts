@@ -1,4 +1,5 @@
 import type { AppDocument } from "../../config/app-config.ts";
+import { ruleChanges } from "../../config/rule-changes.ts";
 import { isJsonObject, type JsonObject, stringifyJson } from "../../model/json/json.ts";
 
 /** `from` is absent for something added, and `to` for something removed. */
@@ -22,7 +23,10 @@ function fieldChanges(what: string, from: unknown, to: unknown): Change[] {
   return before === after ? [] : [{ what, from: before, to: after }];
 }
 
-function comparable({ handlers, version: _version, ...settings }: AppDocument, ids: Set<string>): object {
+function comparable(
+  { handlers, rules: _rules, version: _version, ...settings }: AppDocument,
+  ids: Set<string>,
+): object {
   const entries = handlers.map((handler) => {
     const fields = { ...handler, headers: Object.keys(handler.headers) };
     return [handler.id, ids.has(handler.id) ? fields : handler.url];
@@ -35,5 +39,8 @@ function comparable({ handlers, version: _version, ...settings }: AppDocument, i
 export function changesBetween(older: AppDocument, newer: AppDocument): Change[] {
   const inBoth = older.handlers.filter(({ id }) => newer.handlers.some((handler) => handler.id === id));
   const ids = new Set(inBoth.map(({ id }) => id));
-  return fieldChanges("", comparable(older, ids), comparable(newer, ids));
+  return [
+    ...ruleChanges(older.rules, newer.rules),
+    ...fieldChanges("", comparable(older, ids), comparable(newer, ids)),
+  ];
 }

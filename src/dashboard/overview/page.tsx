@@ -74,13 +74,13 @@ async function show(c: PageContext): Promise<Response> {
         <BackgroundWork stats={stats} />
         <FailedEvents c={c} config={config} failed={failed} recent={gaveUp > 0} />
         <Copies c={c} config={config} stats={stats} />
-        {handlers.length === 0 ? (
+        {handlers.length + config.rules.length === 0 ? (
           <NoHandlers c={c} />
         ) : (
           <>
             <Traffic c={c} stats={stats} unmended={isUnmended(gaveUp, failed)} />
-            <HandlerTable c={c} handlers={handlers} />
-            {!alertHandlers(config).some(({ enabled }) => enabled) && (
+            {handlers.length > 0 && <HandlerTable c={c} handlers={handlers} />}
+            {handlers.length > 0 && !alertHandlers(config).some(({ enabled }) => enabled) && (
               <p class="muted">
                 Nobody is told when a handler fails. <a href={pagePath(c, "alerts")}>Set up alerts</a>
               </p>

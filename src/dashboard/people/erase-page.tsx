@@ -11,7 +11,7 @@ import { render } from "../ui/layout.tsx";
 async function ask(c: PageContext): Promise<Response> {
   const person = queryOf(c).get("person");
   if (!person) return c.redirect(pagePath(c, "search"));
-  const [{ events, decisions }, newest] = await Promise.all([
+  const [{ events, decisions, rules }, newest] = await Promise.all([
     c.var.api.get<UserView>(apiPath(c, "users", person)),
     readEvents(c, { person, limit: 10 }),
   ]);
@@ -33,6 +33,10 @@ async function ask(c: PageContext): Promise<Response> {
           <li>An erased event keeps its id, type and statuses, and is never sent again.</li>
           <li>An event that is still to be delivered is sent first, or cancelled at its cutoff.</li>
           <li>Their account in your auth system stays, and so does what handlers have already received.</li>
+          <li>
+            An email address that you have written into a rule stays there, and in the history.
+            {rules && <b> Theirs is in {rules.join(", ")}.</b>}
+          </li>
           <li>Cloudflare's backups hold the data for up to 30 more days.</li>
         </ul>
         <div class="row">

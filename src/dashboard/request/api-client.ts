@@ -25,8 +25,10 @@ export function createApiClient(api: Api, c: PageContext, token: string): ApiCli
   return { send, call, get: (path, query) => call("GET", path, { query }) };
 }
 
-export function readConfig(c: PageContext): Promise<AppDocument> {
-  return c.var.api.get(apiPath(c));
+export async function readConfig(c: PageContext): Promise<AppDocument> {
+  const config = await c.var.api.get<AppDocument>(apiPath(c));
+  // For some minutes after a deploy, the app's object may run a release that has no rules.
+  return { ...config, rules: config.rules ?? [] };
 }
 
 export function readStats(c: PageContext, query?: { window?: string; handler?: string }): Promise<StatsView> {

@@ -17,9 +17,9 @@ export function problemsOf(refusal: unknown): Problem[] {
   return refusal instanceof ServiceError ? ((refusal.info?.problems ?? []) as Problem[]) : [];
 }
 
-/** A field's `name` is the API's name for it. A replay's fields are inside `filter`, a handler's inside `handlers`. */
+/** A field's `name` is the API's name for it. A replay's fields are inside `filter`, a handler's or a rule's inside its list. */
 export function isAboutField({ path }: Problem, name: string): boolean {
-  const paths = [path, path.replace(/^(handlers\[\d+\]|filter)\./, "")];
+  const paths = [path, path.replace(/^((handlers|rules)\[\d+\]|filter)\./, "")];
   return paths.some((given) => `${given.replace(/\[\d+\]/g, "")}.`.startsWith(`${name}.`));
 }
 

@@ -11,6 +11,7 @@ const TABS = [
   "Overview",
   "Decisions",
   "Events",
+  "Rules",
   "Handlers",
   "Alerts",
   "Replays",

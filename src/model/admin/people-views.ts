@@ -13,9 +13,15 @@ export const givenIdSchema = z.preprocess(
 
 export const emailSchema = z.string().trim().min(1).max(MAX_ADDRESS_LENGTH);
 
+const rulesNamingView = z
+  .array(z.string())
+  .optional()
+  .describe("The rules into which one of their email addresses is written. Erasure leaves it there. Absent if none");
+
 export const userView = z.object({
   events: count.describe("Stored events that name them, as subject or actor"),
   decisions: count,
+  rules: rulesNamingView,
   erasure: z
     .enum(["running", "completed", "refused"])
     .nullable()
@@ -24,7 +30,7 @@ export const userView = z.object({
 
 export const userListView = z.object({ users: z.array(z.object({ user_id: z.string() })) });
 
-export const erasureView = z.object({ erasure: z.literal("running") });
+export const erasureView = z.object({ erasure: z.literal("running"), rules: rulesNamingView });
 
 export type UserView = z.output<typeof userView>;
 export type UserList = z.output<typeof userListView>;

@@ -5,6 +5,7 @@ import { intercept } from "../../support/platform/intercept.ts";
 import { deny, receiver } from "../../support/receiver.ts";
 import { api, createApp, user } from "../../support/service.ts";
 import { objectText } from "../../support/stored.ts";
+import { eventually } from "../../support/wait.ts";
 import { signUp, verdictOf } from "./support.ts";
 
 const staff = { id: "staff", unless: { email: [" @Shop.example", "*.corp.example"] }, message: "Staff only." };
@@ -129,4 +130,15 @@ describe("beside another release", () => {
     expectRefusal(await signUp(app, "a@shop.example"), 502, "WebHookFailed", "later release");
     expect((await app.before("before_user_delete", { user: user() })).ok).toBe(true);
   });
+});
+
+it("erasure leaves an address that is written into a rule, and says so", async () => {
+  const rules = [staff, { id: "banned", if: { email: ["Kim+old@x.example"] } }];
+  const app = await createApp({ rules });
+  const path = "/users/kim@x.example";
+  expect((await app.api("GET", path)).body.rules).toEqual(["banned"]);
+  expect((await app.api("DELETE", path)).body).toEqual({ erasure: "running", rules: ["banned"] });
+  await eventually(async () => (await app.api("GET", path)).body.erasure === "completed");
+  expect((await app.api("GET", "")).body.rules).toEqual(app.config.rules);
+  expect((await app.api("GET", "/users/jo@shop.example")).body).not.toHaveProperty("rules");
 });
