@@ -162,10 +162,13 @@ export async function assertStoredIsFound(service, left) {
   assert.equal((await fetch(`${await service.url()}/health`)).status, 200);
 }
 
+/** A configuration as today's release shows it, whichever release has shown it. */
+function withTodaysDefaults({ warnings: _, handlers, ...settings }) {
+  return { rules: [], ...settings, handlers: handlers.map((handler) => ({ mode: "enforce", ...handler })) };
+}
+
 export async function finishWork(service, left) {
-  const { warnings: _, ...config } = await service.api("GET", "");
-  const { warnings: __, ...earlier } = left.config;
-  assert.deepEqual(config, earlier);
+  assert.deepEqual(withTodaysDefaults(await service.api("GET", "")), withTodaysDefaults(left.config));
   await assertStoredIsFound(service, left);
   assert.equal((await readUser(service, "id-erin")).erasure, "running");
 

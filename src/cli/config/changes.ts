@@ -1,6 +1,7 @@
 /** What a push would change, a line for each value, with no credential in any. */
 
 import type { AppDocument } from "../../config/app-config.ts";
+import { ruleChanges } from "../../config/rule-changes.ts";
 import type { AppInput, HandlerInput } from "../../config/schema.ts";
 import type { Sources } from "../../config/source-schema.ts";
 import { canonicalJson, isJsonObject, type JsonObject, stringifyJson } from "../../model/json/json.ts";
@@ -74,13 +75,16 @@ function compareSources(old: Sources | undefined, next: Sources | undefined, { l
 }
 
 export function findChanges(current: Omit<AppDocument, "version">, wanted: AppInput, comparison: Comparison): Changes {
-  const { handlers, origins, sources, version: _version, warnings: _warnings, ...settings } = wanted;
+  const { handlers, rules, origins, sources, version: _version, warnings: _warnings, ...settings } = wanted;
   const changes: Changes = { lines: changedValues("", current, settings), uncompared: [] };
   if (String(origins) !== String(current.origins)) {
     const [was, now] = [current.origins, origins].map((list) => stringifyJson(list.map(comparison.showUrl)));
     changes.lines.push(`~ origins: ${was} -> ${now}`);
   }
   compareSources(current.sources, sources, changes);
+  for (const { what, from, to } of ruleChanges(current.rules, rules)) {
+    changes.lines.push(from && to ? `~ ${what}: ${from} -> ${to}` : `${to ? "+" : "-"} ${what}: ${to ?? from}`);
+  }
   const [oldIds, newIds] = [current.handlers.map(({ id }) => id), handlers.map(({ id }) => id)];
   for (const id of oldIds) if (!newIds.includes(id)) changes.lines.push(`- handlers.${id}`);
   for (const handler of handlers) {
