@@ -91,6 +91,14 @@ test("a chat is told of sign-ups, from a phone", async () => {
   await press(page, "Notify a chat");
   await press(page, "Send test");
   expect((await chat.requests())[0].json.content).toBe("New sign-up in Shop: sample\\@example.com");
+
+  await page.goto("/admin/apps/chatty/handlers/chat");
+  await press(page, "Save handler");
+  expect((await api("GET", "chatty/handlers/chat")).message).toEqual({ product: "Shop" });
+  await page.goto("/admin/apps/chatty/handlers/chat");
+  await page.getByLabel("Format").selectOption("standard");
+  await press(page, "Save handler");
+  expect(await api("GET", "chatty/handlers/chat")).not.toHaveProperty("message");
 });
 
 /** The least contrast of any text against what is behind it, as WCAG defines it. */

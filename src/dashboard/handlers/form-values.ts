@@ -1,7 +1,9 @@
 /** The way between the values of a handler's form and the API's. */
+
 import type { HandlerInput } from "../../config/schema.ts";
 import { invalid } from "../../model/errors.ts";
 import { type JsonObject, stringifyJson } from "../../model/json/json.ts";
+import { kindOf } from "../messages/kinds.ts";
 import { jsonIn, listOf, numberOf, textOf, toForm, visibleText } from "../request/forms.ts";
 
 export function handlerToForm(
@@ -52,6 +54,8 @@ export function handlerFromForm(form: URLSearchParams, stored?: HandlerInput): J
     events: eventsOf(form, stored?.events),
     filter: handlerFilterOf(form),
     format: textOf(form, "format"),
+    // This form has no field to remove it with, and no other format takes it.
+    message: kindOf(textOf(form, "format")) && stored?.message,
     secret: form.get("secret") || undefined,
     headers: headersOf(textOf(form, "headers")),
     timeout_seconds: numberOf(form, "timeout_seconds"),
