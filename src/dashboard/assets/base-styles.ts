@@ -84,7 +84,8 @@ fieldset { border: 0; padding: 0; min-width: 0; }
 @media (max-width: 760px) {
   .top > *, main { padding-inline: 14px; }
   main { padding-top: 18px; }
-  .tabs { gap: 0 14px; }
+  .tabs { display: grid; grid-template-columns: repeat(5, auto); justify-content: space-between; gap: 0 2px; font-size: 13px; }
+  .tabs a { justify-self: start; white-space: nowrap; }
   .search ::placeholder { font-size: 12.5px; }
   .bar { flex-wrap: wrap; gap: 8px 10px; padding-block: 10px 4px; }
   .bar .crumb { flex: 1 1 0; }
