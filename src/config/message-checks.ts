@@ -1,4 +1,4 @@
-/** The rules for a handler that sends mails or chat notices. */
+/** The checks of a handler that sends mails or chat notices. */
 import { hasWording } from "../messages/defaults.ts";
 import { chatDialect, htmlDialect, plainDialect } from "../messages/dialects.ts";
 import type { Problem } from "../model/errors.ts";

@@ -9,12 +9,12 @@ import { byteLength } from "../model/values/bytes.ts";
 import { allowsLoopback, type Env } from "../platform/env.ts";
 import { openVault } from "../platform/vault.ts";
 import { type AppConfig, type AppDocument, openDocument, toDocument } from "./app-config.ts";
-import { declarationWarnings } from "./event-rules.ts";
+import { checkConfig } from "./checks.ts";
+import { declarationWarnings } from "./event-checks.ts";
 import { withMessageDefaults } from "./message-checks.ts";
 import { checkMistakes } from "./mistakes.ts";
 import { refuseMovedHeaders } from "./moved-headers.ts";
 import { sealGuardSecret } from "./release-2.ts";
-import { checkRules } from "./rules.ts";
 import type { AppInput, HandlerInput, HandlerPatch } from "./schema.ts";
 import { meantUrl, needsSealing, type StoredUrl, sealUrl } from "./sealed-urls.ts";
 import { findHeaderName, keepsSecrets, type SealedSecrets, type SecretChange, sealSecrets } from "./secrets.ts";
@@ -106,7 +106,7 @@ export async function revise(
     ...handler,
     url: meantUrl(handler.url, oldUrls.get(handler.id), `${prefixOf(index)}url`),
   }));
-  checkRules(settings, handlers, old, allowsLoopback(env), prefixOf);
+  checkConfig(settings, handlers, old, allowsLoopback(env), prefixOf);
   const mistakes = checkMistakes({ ...settings, handlers }, old, isRestore, prefixOf);
   if (mistakes.problems.length > 0) throw invalid("InvalidConfig", mistakes.problems);
   if (old && !admin) refuseMovedHeaders(old, { ...settings, handlers }, prefixOf);

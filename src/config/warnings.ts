@@ -90,8 +90,9 @@ function handlerWarnings({ settings }: AppConfig, handler: Handler, usage: Usage
   const warnings = unaskedWarnings(guard, types, expectedTypes(handler, types, usage), usage);
   const misconfigured = usage.misconfiguredTypes(handler);
   if (misconfigured.length > 0) {
+    const effect = handler.mode === "monitor" ? "would be refused" : "are refused";
     warnings.unshift(
-      `${guard} is misconfigured: its receiver has no function that decides on ${listed(misconfigured)}, so such operations are refused. Add the function, or take the type out of the handler's events.`,
+      `${guard} is misconfigured: its receiver has no function that decides on ${listed(misconfigured)}, so such operations ${effect}. Add the function, or take the type out of the handler's events.`,
     );
   }
   const filter = handler.filter ? (parsePlainJson(handler.filter) as Filter) : null;

@@ -225,6 +225,20 @@ describe("config", () => {
     expect((await succeeds(pushing("1st", stdout, "--keep-unset"), { env })).stdout).toContain("Nothing changed");
   });
 
+  test("rules are pulled and pushed, and a change to a long list shows only its entries", async () => {
+    const email = Array.from({ length: 500 }, (_, number) => `user${number}@x.example`);
+    await api("PUT", "ruled", { rules: [{ id: "list", if: { email } }] });
+    const { stdout } = await succeeds(["config", "pull", "ruled"], { env });
+    expect((await succeeds(pushing("ruled", stdout), { env })).stdout).toContain("Nothing changed");
+    const edited = stdout.replace("user7@x.example", "@y.example");
+    const pushed = await succeeds(pushing("ruled", edited), { env });
+    expect(pushed.stdout.match(/[-+~] rules.*/g)).toEqual([
+      '- rules.list.if.email: ["user7@x.example"]',
+      '+ rules.list.if.email: ["@y.example"]',
+    ]);
+    expect(await api("POST", "ruled/rules/test", { email: "kim@y.example" })).toEqual({ allowed: false, rule: "list" });
+  });
+
   test("variables are filled in everywhere, and a pull keeps a plain ${ plain", async () => {
     const filter = { "payload.user.${FIELD}": { $in: ["${STAFF}", "$${plain}", "$OTHER"] } };
     const handler = { ...PLAIN, id: "${ID}", events: ["${TYPE}"], filter, headers: { "X-${ID}": "Bearer $TOKEN" } };

@@ -26,6 +26,12 @@ function hooks(env: Env): Client {
   return createClient({ app: "demo", binding: env.WEBHOOKS, timeoutMs: 12_000 });
 }
 
+/** The app's rules read the IP address and the country from an operation's context. */
+function contextOf(c: Call): { request_id: string; ip_address?: string; geo_location_code?: string } {
+  const geo_location_code = c.req.raw.cf?.country as string | undefined;
+  return { request_id: crypto.randomUUID(), ip_address: c.req.header("cf-connecting-ip"), geo_location_code };
+}
+
 /** The changes and their events commit together or not at all. */
 async function commit(c: Call, operation: Operation, changes: D1PreparedStatement[]): Promise<void> {
   const outbox = createOutbox(hooks(c.env), c.env.DB);
@@ -53,7 +59,7 @@ app.post("/signup", async (c) => {
   const identity: store.Identity = { id: crypto.randomUUID(), type: "password", claims: { email } };
   const { token, session, insert } = await newSession(c.env.DB, draft);
 
-  const operation = hooks(c.env).operation({ request_id: crypto.randomUUID() });
+  const operation = hooks(c.env).operation(contextOf(c));
   await operation.before("before_user_create", { user: draft, identities: [identity] });
   const { user } = await operation.before("before_session_create", {
     reason: "signup",
@@ -76,7 +82,7 @@ app.post("/login", async (c) => {
   if (found.user.is_disabled) throw refusal(403, "This account is disabled.");
   const { token, session, insert } = await newSession(c.env.DB, found.user);
 
-  const operation = hooks(c.env).operation({ request_id: crypto.randomUUID() });
+  const operation = hooks(c.env).operation(contextOf(c));
   const payload = { reason: "login", user: found.user, identity: found.identity, session } as const;
   const { user } = await operation.before("before_session_create", payload);
   await commit(c, operation, [...store.saveMutations(c.env.DB, user, operation.mutations), insert]);

@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { callApp } from "../../app-client.ts";
-import { formatProblem } from "../../config/event-rules.ts";
+import { formatProblem } from "../../config/event-checks.ts";
 import { settingsProblems } from "../../config/message-checks.ts";
 import { type Draft, isPlainAlert, Unsendable, writeMail, writeNotice } from "../../messages/compose.ts";
 import { completeContext, unknownType } from "../../model/calls/call-schemas.ts";

@@ -1,7 +1,7 @@
 /** A single handler's secret, and its test. */
 
 import { toTarget } from "../../config/app-config.ts";
-import { formatProblem } from "../../config/event-rules.ts";
+import { formatProblem } from "../../config/event-checks.ts";
 import { findHandler } from "../../config/revise.ts";
 import type { Rotation } from "../../config/schema.ts";
 import { rotate, type SecretView, toSecretView } from "../../config/secrets.ts";

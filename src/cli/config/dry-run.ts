@@ -1,7 +1,7 @@
 /** Asks the service what it would make of a push. */
 import type { AppDocument } from "../../config/app-config.ts";
+import { checkConfig } from "../../config/checks.ts";
 import { checkMistakes } from "../../config/mistakes.ts";
-import { checkRules } from "../../config/rules.ts";
 import type { AppInput } from "../../config/schema.ts";
 import { invalid } from "../../model/errors.ts";
 import { compileRules } from "../../model/rules/compile.ts";
@@ -34,11 +34,11 @@ function whyUnjudged(error: unknown): string | undefined {
   return undefined;
 }
 
-/** The service's rules that need nothing but the two documents. Gives their warnings. */
+/** The service's checks that need nothing but the two documents. Gives their warnings. */
 function checkOffline({ current, wanted }: Write): string[] {
   const next = { ...current, ...wanted };
   const prefixOf = (index: number): string => `handlers[${index}].`;
-  checkRules(next, wanted.handlers, current, true, prefixOf);
+  checkConfig(next, wanted.handlers, current, true, prefixOf);
   compileRules(next, wanted.rules);
   const { problems, warnings } = checkMistakes(next, current, false, prefixOf);
   if (problems.length > 0) throw invalid("InvalidConfig", problems);

@@ -1,6 +1,6 @@
 /** Sends a handler one event with the service's own code for signing, sending and judging. */
 import { judge } from "../../before/ask.ts";
-import { formatProblem } from "../../config/event-rules.ts";
+import { formatProblem } from "../../config/event-checks.ts";
 import type { AppInput } from "../../config/schema.ts";
 import { isVariableLike } from "../../config/variable-like.ts";
 import { Consent } from "../../model/calls/consent.ts";

@@ -1,6 +1,6 @@
 /** The two kinds of message, and what their forms offer. */
 import type { AppDocument } from "../../config/app-config.ts";
-import { formatProblem } from "../../config/event-rules.ts";
+import { formatProblem } from "../../config/event-checks.ts";
 import { DEFAULT_MAIL_TYPES, DEFAULT_NOTICE_TYPES } from "../../messages/defaults.ts";
 import { typesOf } from "../../model/events/catalog.ts";
 import { ALERTS_PATTERN } from "../../model/events/families/alerts.ts";

@@ -1,4 +1,4 @@
-/** The rules of a configuration that involve more than one field. */
+/** The checks of a configuration that involve more than one field. */
 
 import { invalid, type Problem } from "../model/errors.ts";
 import { subscribedTypes, subscribesTo, typesOf } from "../model/events/catalog.ts";
@@ -19,7 +19,7 @@ import type { Format } from "../wire/format.ts";
 import { FORMATS, findFormat, unknownFormatProblem } from "../wire/formats/index.ts";
 import { isReservedHeader } from "../wire/request.ts";
 import type { AppDocument, Settings } from "./app-config.ts";
-import { declarationProblems, subscriptionChecker } from "./event-rules.ts";
+import { declarationProblems, subscriptionChecker } from "./event-checks.ts";
 import { laterFilterProblem } from "./later-release.ts";
 import { messageProblems } from "./message-checks.ts";
 import type { HandlerInput } from "./schema.ts";
@@ -86,10 +86,10 @@ function filterProblem(handler: HandlerInput, types: EventType[]): string | unde
 }
 
 /**
- * Throws if the document breaks a rule. Full URLs and origins that are already stored are not checked again, so a
+ * Throws if the document fails a check. Full URLs and origins that are already stored are not checked again, so a
  * handler can be paused or removed whatever has changed around it.
  */
-export function checkRules(
+export function checkConfig(
   settings: Settings,
   handlers: HandlerInput[],
   current: AppDocument | undefined,
@@ -101,7 +101,7 @@ export function checkRules(
     if (message) problems.push({ path, message });
     if (problems.length >= 10) throw invalid("InvalidConfig", problems);
   };
-  // A rollback can have left such a handler. No other rule can be checked until it is mended.
+  // A rollback can have left such a handler. Nothing else can be checked until it is mended.
   for (const [index, { format, filter }] of handlers.entries()) {
     if (!findFormat(format)) report(`${prefixOf(index)}format`, unknownFormatProblem(format));
     report(`${prefixOf(index)}filter`, laterFilterProblem(filter));

@@ -1,4 +1,4 @@
-/** The rules of a configuration that concern event types. */
+/** The checks of a configuration that concern event types. */
 import type { Problem } from "../model/errors.ts";
 import {
   BUILT_INS,
@@ -38,7 +38,7 @@ function problemsByField(
   };
 }
 
-/** A bare name breaks no rule: it says nothing that could clash. */
+/** A bare name passes every check: it says nothing that could clash. */
 export function declarationProblems({ event_types }: Declaring): Problem[] {
   // Not `Map.groupBy`: the command line runs this on Node 20.
   const byName = new Map<string, (typeof event_types)[number][]>();
