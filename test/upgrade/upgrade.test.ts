@@ -12,6 +12,7 @@ import { outboxRows } from "./outbox-rows.ts";
 import { buildReleases } from "./releases.ts";
 import { rollback } from "./rollback.ts";
 import { rulesAcrossReleases } from "./rules.ts";
+import { supabaseSource } from "./supabase.ts";
 
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 process.env.WRANGLER_SEND_METRICS = "false";
@@ -31,4 +32,5 @@ describe("releases", { concurrency: 2 * availableParallelism() }, () => {
   upgradeFromSecondRelease(installer("0.2.0"));
   messagesAcrossReleases(installer("0.2.0"));
   outboxRows(installer("0.2.0"), releases);
+  supabaseSource(installer("0.2.0"));
 });

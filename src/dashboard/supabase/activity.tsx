@@ -5,7 +5,7 @@ import { subscribedTypes } from "../../model/events/catalog.ts";
 import { type HookName, MAIL_TYPES } from "../../supabase/hooks.ts";
 import type { PageContext } from "../context.ts";
 import { pagePath } from "../request/paths.ts";
-import { Alert, Card, type Html, Table } from "../ui/blocks.tsx";
+import { Alert, Card, type Html, LinkButton, Table } from "../ui/blocks.tsx";
 import { Time } from "../ui/values.tsx";
 
 /** An older failure is still shown, but no longer as a warning. */
@@ -81,9 +81,12 @@ export function UntakenMails({ c, config }: { c: PageContext; config: AppDocumen
   const untaken = MAIL_TYPES.filter((type) => !taken.has(type));
   if (untaken.length === 0) return <p class="muted">Each kind of mail has a handler.</p>;
   return (
-    <Alert tone="warn" title="Add a mail handler before you turn on Send Email">
-      Supabase then sends no mail itself, and no <a href={pagePath(c, "handlers")}>handler</a> here takes{" "}
-      {untaken.join(", ")}.
+    <Alert
+      tone="warn"
+      title="Add a mail handler before you turn on Send Email"
+      actions={c.var.viewer.canManage && <LinkButton href={pagePath(c, "new-mail")}>Send auth mails</LinkButton>}
+    >
+      Supabase then sends no mail itself, and no handler here takes {untaken.join(", ")}.
     </Alert>
   );
 }
