@@ -1,9 +1,10 @@
-/** axe's rules, best practices included, on every page in both colour schemes. */
+/** axe's rules, best practices included, on every page in both colour schemes, and the page's width on a phone. */
 import axe from "axe-core";
 import { expect, inject, test } from "vitest";
 import { useStage } from "./fixture.ts";
 import { breakTheGate, inventYesterday, openShop } from "./shop.ts";
-import { tourOfNewApp, tourOfShop } from "./tour.ts";
+import { PHONE } from "./stage.ts";
+import { tourOfFullDatabase, tourOfNewApp, tourOfShop } from "./tour.ts";
 
 const TOUR_MS = 600_000;
 const COLOUR_RULES = ["color-contrast", "link-in-text-block"];
@@ -25,12 +26,23 @@ async function violationsOn(page) {
   return found;
 }
 
+async function tooWideOnPhone(page) {
+  const desktop = page.viewportSize();
+  await page.setViewportSize(PHONE.viewport);
+  const wide = await page
+    .locator("html, .card")
+    .evaluateAll((all) => all.filter((it) => it.scrollWidth > it.clientWidth).map((it) => it.textContent.slice(0, 60)));
+  await page.setViewportSize(desktop);
+  return wide.map((text) => `too wide for a phone: ${text}`);
+}
+
 async function audit(tour) {
   const names = [];
   const violations = [];
   await tour(stage, {}, async (page, name) => {
     names.push(name);
-    violations.push(...(await violationsOn(page)).map((violation) => `${name}, ${violation}`));
+    const found = [...(await violationsOn(page)), ...(await tooWideOnPhone(page))];
+    violations.push(...found.map((violation) => `${name}, ${violation}`));
   });
   return { names, violations };
 }
@@ -51,6 +63,10 @@ test("an app in use, with a failing handler", { timeout: TOUR_MS }, async () => 
   expect(names).toEqual(
     expect.arrayContaining(["shop-events-one", "shop-decisions-one", "shop-history-one", "shop-erase"]),
   );
+  expect(names).toEqual(
+    expect.arrayContaining(["shop-rules-throwaway", "shop-handlers-mail-message", "shop-supabase"]),
+  );
+  expect((await audit(tourOfFullDatabase)).violations).toEqual([]);
 });
 
 test("a new app, and the pages outside apps", { timeout: TOUR_MS }, async () => {

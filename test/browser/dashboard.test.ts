@@ -245,7 +245,7 @@ test("it works by keyboard alone, and without scripts", async () => {
   await page.keyboard.press("Tab");
   expect(await textOf(page, ":focus")).toBe("Skip to content");
   await page.keyboard.press("Enter");
-  for (const name of ["Add handler", "crm", "Pause"]) {
+  for (const name of ["Send auth mails", "Notify a chat", "Add handler", "crm", "Pause"]) {
     await page.keyboard.press("Tab");
     expect(await textOf(page, ":focus")).toBe(name);
   }
@@ -261,6 +261,8 @@ test("no page is wider than a phone, even with the longest names, and dark is da
   await api("PUT", `${app}/handlers/${"g".repeat(63)}`, { url: gate.url, events: ["before_*", "authhooks.*"] });
   for (let n = 0; n < 2; n++) await trySignUp(app, { id: long, email: `${long}@x.example` });
   await expect.poll(() => decided(app)).toHaveLength(2);
+  const rules = [{ id: "r".repeat(63), if: { email: [`@${"d".repeat(63)}.example`] }, message: "x".repeat(200) }];
+  await api("PUT", app, { ...(await api("GET", app)), rules });
   const decision = (await decided(app))[1];
   await api("POST", `${app}/keys`, { scopes: ["read"], name: "k".repeat(100) });
   const { events } = await api("POST", `${app}/events`, { events: [signUp("x".repeat(300))] });
@@ -273,6 +275,7 @@ test("no page is wider than a phone, even with the longest names, and dark is da
     ...ofPeople,
     `handlers/${"g".repeat(63)}`,
     `search?q=y${long}`,
+    "rules",
     "alerts",
     "replays",
     "history",

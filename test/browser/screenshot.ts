@@ -5,7 +5,7 @@
 import { startReceiverServer } from "../support/receiver-server.ts";
 import { breakTheGate, inventYesterday, openShop } from "./shop.ts";
 import { openStage } from "./stage.ts";
-import { tourOfNewApp, tourOfShop } from "./tour.ts";
+import { tourOfFullDatabase, tourOfNewApp, tourOfShop } from "./tour.ts";
 
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 process.env.WRANGLER_SEND_METRICS = "false";
@@ -15,7 +15,7 @@ const receivers = await startReceiverServer();
 const stage = await openStage();
 
 async function shootEveryPage(look, options) {
-  for (const tour of [tourOfNewApp, tourOfShop]) {
+  for (const tour of [tourOfNewApp, tourOfShop, tourOfFullDatabase]) {
     await tour(stage, options, (page, name) =>
       page.screenshot({ path: `${folder}/${look}-${name}.png`, fullPage: true }),
     );

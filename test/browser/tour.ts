@@ -1,4 +1,5 @@
 /** Walks through the apps of `shop.ts`, and calls `look(page, name)` on each page. */
+import { fillTheDatabase } from "./shop.ts";
 import { press } from "./stage.ts";
 
 /** The same for pages that differ only in an id, a version or a filter. */
@@ -32,6 +33,10 @@ export async function tourOfNewApp(stage, options, look) {
   await page.goto("/admin/apps/gone");
   await look(page, "not-found");
   await crawl(page, "blog", look, ["search?q=nobody", "people?person=nobody"]);
+  for (const way of ["supabase", "http"]) {
+    await page.goto(`/admin/apps/blog?connect=${way}`);
+    await look(page, `blog-connect-${way}`);
+  }
   await page.goto("/admin/apps/blog/events?status=failed");
   await look(page, "blog-no-match");
 
@@ -57,4 +62,14 @@ export async function tourOfShop(stage, options, look) {
     await press(page, button);
     await look(page, `shop-${button.toLowerCase().replaceAll(" ", "-")}`);
   }
+}
+
+/** The pages that say what background work is waiting for. */
+export async function tourOfFullDatabase(stage, options, look) {
+  const makeRoom = await fillTheDatabase(stage);
+  const page = await stage.visit("/admin/apps/shop", options);
+  await look(page, "full-overview");
+  await page.goto("/admin/apps/shop/replays");
+  await look(page, "full-replays");
+  await makeRoom();
 }

@@ -61,7 +61,8 @@ button, .button, input, select, textarea {
   font: inherit; color: inherit; background: var(--surface); border: 1px solid var(--control-line); border-radius: 8px;
   padding: 6px 12px; min-height: 35px;
 }
-button, .button { display: inline-block; font-weight: 500; cursor: pointer; white-space: nowrap; }
+button, .button { display: inline-block; font-weight: 500; cursor: pointer; }
+:is(td, .bar, .search) :is(button, .button) { white-space: nowrap; }
 button:hover, .button:hover { background: var(--sunken); text-decoration: none; }
 button:disabled { opacity: 0.4; cursor: default; }
 .primary, .primary:hover { background: var(--solid); border-color: var(--solid); color: #fff; }
