@@ -62,7 +62,10 @@ test("the server gets a key that publishes, and any provider's mails stop in the
   expect(foreign.resume().statusCode).toBe(403);
 
   await api("PATCH", "/handlers/mail", { max_per_second: 2 });
-  expect(await stop()).toBe(0);
+  const openPage = setInterval(() => mails().catch(() => {}), 200);
+  onTestFinished(() => clearInterval(openPage));
+  expect(await stop(), "the exit code, with the inbox page still polling").toBe(0);
+  clearInterval(openPage);
   const again = await startDev();
   expect(await again.api("GET", "/handlers/mail")).toMatchObject({ max_per_second: 2 });
   expect((await again.api("GET", "/keys")).keys).toHaveLength(1);

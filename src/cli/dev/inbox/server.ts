@@ -54,5 +54,7 @@ export async function startInbox(port: number): Promise<void> {
     const headers = { "content-type": `${type}; charset=utf-8`, "cache-control": "no-store" };
     response.writeHead(status, { ...headers, "content-security-policy": INBOX_POLICY }).end(body);
   });
+  // An open inbox page polls, so its connection never ends by itself.
+  server.on("connection", (socket) => socket.unref());
   await new Promise<void>((resolve, reject) => server.once("error", reject).listen(port, HOST, resolve).unref());
 }
