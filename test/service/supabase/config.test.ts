@@ -120,6 +120,6 @@ test("the configuration in the docs is accepted without a warning, and guards a 
   expect(app.config.warnings).toBeUndefined();
   expectAccepted(await sendHook(app, "sign-up"));
   const throwaway = recorded("sign-up", ({ user }) => Object.assign(user, { email: "kim@mailinator.com" }));
-  expect(expectError(await sendHook(app, throwaway), 403)).toBe("Please use a lasting email address.");
+  expect(expectError(await sendHook(app, throwaway), 403)).toBe("Please use a permanent email address.");
   expect((await app.api("GET", "/stats")).body.warnings).toEqual([]);
 });
