@@ -30,7 +30,7 @@ async function tooWideOnPhone(page) {
   const desktop = page.viewportSize();
   await page.setViewportSize(PHONE.viewport);
   const wide = await page
-    .locator("html, .card")
+    .locator("html, .card, td")
     .evaluateAll((all) => all.filter((it) => it.scrollWidth > it.clientWidth).map((it) => it.textContent.slice(0, 60)));
   await page.setViewportSize(desktop);
   return wide.map((text) => `too wide for a phone: ${text}`);

@@ -245,3 +245,31 @@ test("each built-in type is described where it is chosen", async () => {
   expect(await undescribed.allTextContents()).toEqual(["org.created"]);
   expect(await textOf(page, ".check:has([value=user_sync]) small")).toContain("for keeping a copy");
 });
+
+test("the forms of a rule and of a mail handler name their mistakes of every kind at once", async () => {
+  await api("PUT", "hasty", {});
+  const page = await visit("/admin/apps/hasty/new-rule");
+  await page.getByLabel("Id", { exact: true }).fill("My rule");
+  await page.getByLabel("Other blocking types").fill("after_user_create");
+  await page.getByLabel("If the IP address").fill("203.0.113.0/99");
+  await page.getByLabel("Unless this filter").fill("{");
+  await page.getByLabel("Calls").fill("5");
+  await press(page, "Add rule");
+  expect(await invalidFields(page)).toEqual(["id", "on", "if.ip", "unless.filter", "limit.seconds"]);
+
+  await page.goto("/admin/apps/hasty/new-mail");
+  await page.getByLabel("From").fill("shop");
+  await page.locator("details").evaluateAll((all) => all.map((folded) => folded.setAttribute("open", "")));
+  await page.getByLabel("URL").fill("ftp://mail.example");
+  await page.locator("[name=added]").selectOption("after_user_create");
+  await page.locator("[name='added.subject']").fill("Welcome");
+  await page.locator("[name='added.text']").fill("{{ product | nothing }}");
+  await press(page, "Send auth mails");
+  expect(await invalidFields(page)).toEqual([
+    "headers",
+    "message.from",
+    "url",
+    "message.templates.after_user_create.text",
+  ]);
+  expect([await focusedField(page), (await api("GET", "hasty")).version]).toEqual(["headers", 1]);
+});

@@ -34,7 +34,7 @@ describe("sign-ins", () => {
     );
     const figures = await page.locator(".figures").first().locator("b").allInnerTexts();
     expect(figures).toEqual(["1", "1", "3", expect.stringMatching(/^[\d.]+ m?s$/)]);
-    expect(await page.getByRole("img", { name: "Sign-ins: 1 allowed, 1 denied, 3 failed" }).count()).toBe(1);
+    expect(await page.getByRole("img", { name: "Sign-ups: 1 allowed, 1 denied, 3 failed" }).count()).toBe(1);
 
     await press(page, "Allow on failure of gate");
     expect(await trySignUp("gated", { id: "flo" })).toBe(200);
@@ -44,6 +44,20 @@ describe("sign-ins", () => {
     await press(page, "Pause gate");
     expect([await trySignUp("gated", { id: "gus" }), await gate.count()]).toEqual([200, asked]);
     expect(await textOf(page, "#live > :first-child")).toMatch(/gate is paused.*go through unchecked/s);
+  });
+
+  test.for([
+    ["Sign-ins", "before_session_create"],
+    ["Sign-ups and other operations", "before_user_update"],
+  ])("the overview says that %s are failing when the handler also takes %s", async ([noun, type]) => {
+    const app = type.replaceAll("_", "-");
+    await gatedApp(app, { status: 500 });
+    await api("PATCH", `${app}/handlers/gate`, { events: ["before_user_create", type] });
+    expect(await trySignUp(app, { id: "ann" })).toBe(502);
+    await expect.poll(async () => (await api("GET", `${app}/stats`)).before.failed).toBe(1);
+    expect(await textOf(await visit(`/admin/apps/${app}`), ".alert.bad strong")).toBe(
+      `${noun} are failing, because gate fails`,
+    );
   });
 
   test("pausing a BEFORE handler says that operations go through unchecked, and no page calls it healthy", async () => {

@@ -35,7 +35,7 @@ export const COMPONENT_STYLES = `
   border: solid var(--surface); border-width: 0 2px 2px 0;
 }
 .checklist > .done h3 { color: var(--muted); font-weight: 500; }
-.checklist .spread > :first-child { flex: 1 1 150px; }
+.checklist .spread > :first-child { flex: 1 1 200px; }
 .checklist .row:has(> pre) { align-items: start; }
 .checklist pre { flex: 1 1 300px; }
 .group { display: grid; gap: 8px; }
@@ -54,6 +54,7 @@ export const COMPONENT_STYLES = `
 .switch a { padding: 3px 12px; border-radius: 7px; color: var(--muted); font-weight: 500; white-space: nowrap; }
 .switch a[aria-current] { background: var(--sunken); color: var(--text); }
 
+table + table { border-top: 1px solid var(--line); }
 table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th { color: var(--muted); font-size: 12px; font-weight: 500; text-align: left; white-space: nowrap; }
 th, td { padding: 9px 10px; }
@@ -96,6 +97,7 @@ progress::-moz-progress-bar { background: var(--solid); }
 del { color: var(--bad); }
 ins { color: var(--good); text-decoration: none; }
 
+.starts { display: grid; gap: 16px; grid-template-columns: repeat(auto-fit, minmax(190px, 1fr)); }
 .fields { display: grid; gap: 16px; grid-template-columns: repeat(auto-fit, minmax(220px, 1fr)); }
 .fields > :only-child { max-width: 360px; }
 .filters { display: grid; gap: 12px; grid-template-columns: repeat(4, minmax(0, 1fr)); }
@@ -108,6 +110,7 @@ legend { padding: 0; margin-bottom: 6px; }
 
 @media (min-width: 761px) {
   .filter-card[open] > summary { display: none; }
+  td:has(> .steps) { width: 42%; }
 }
 @media (max-width: 760px) {
   .figures { grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 10px; }

@@ -46,7 +46,7 @@ async function show(c: PageContext): Promise<Response> {
   ]);
   const { id, seq, type, at, outcome, user_id, email, request_id, ip_address, duration_ms, steps } = decision;
   const facts = {
-    Address: email && <PersonLink c={c} email={email} />,
+    "Email address": email && <PersonLink c={c} email={email} />,
     "User id": user_id && <PersonLink c={c} user={user_id} />,
     "Request id": request_id,
     "IP address": ip_address,

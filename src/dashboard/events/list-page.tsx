@@ -1,4 +1,5 @@
 import { type PageContext, type Pages, queryOf } from "../context.ts";
+import { connectPath } from "../overview/connect.tsx";
 import { readConfig } from "../request/api-client.ts";
 import { listOrRefusal } from "../request/lists.ts";
 import { apiPath, pagePath, withQuery } from "../request/paths.ts";
@@ -12,7 +13,7 @@ const PAGE_SIZE = 50;
 
 function NoEvents({ c }: { c: PageContext }): Html {
   return (
-    <Empty title="No events yet">
+    <Empty title="No events yet" actions={<LinkButton href={connectPath(c)}>Connect your auth service</LinkButton>}>
       Call <code>after()</code> from your auth service, or <code>POST {apiPath(c, "events")}</code>. An event is stored
       only if a handler subscribes to it.
     </Empty>

@@ -48,10 +48,13 @@ export function handlerFilterOf(form: URLSearchParams): unknown {
 /** Laid over the stored handler, so that a key which the form lacks stays as it is. */
 export function handlerFromForm(form: URLSearchParams, stored?: HandlerInput): JsonObject {
   const url = form.get("url") ?? "";
+  const events = eventsOf(form, stored?.events);
+  if (events.length === 0)
+    throw invalid("InvalidInput", [{ path: "events", message: "give one, or tick a type above" }]);
   return {
     ...stored,
     url: url === stored?.url ? url : visibleText(url),
-    events: eventsOf(form, stored?.events),
+    events,
     filter: handlerFilterOf(form),
     format: textOf(form, "format"),
     // This form has no field to remove it with, and no other format takes it.

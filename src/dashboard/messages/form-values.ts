@@ -93,12 +93,14 @@ function headersFromForm(form: URLSearchParams, stored: HandlerInput | undefined
 /** Laid over the stored handler, so that a key which the form lacks stays as it is. */
 export function messageHandlerFromForm(form: URLSearchParams, stored?: HandlerInput): JsonObject {
   const url = form.get("url") ?? "";
+  const events = [...new Set([...eventsOf(form, stored?.events), textOf(form, ADDED)])].filter(Boolean);
+  if (events.length === 0) throw invalid("InvalidInput", [{ path: "events", message: "tick at least one message" }]);
   return {
     ...stored,
     format: textOf(form, "format"),
     url: url === stored?.url ? url : visibleText(url),
     headers: headersFromForm(form, stored),
-    events: [...new Set([...eventsOf(form, stored?.events), textOf(form, ADDED)])].filter(Boolean),
+    events,
     message: messageFromForm(form, stored?.message),
   };
 }

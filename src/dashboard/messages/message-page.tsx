@@ -17,6 +17,7 @@ import { listedTypes, MessageFields } from "./form.tsx";
 import { messageHandlerFromForm, messageToForm, newMessageForm, withAddedInPlace } from "./form-values.ts";
 import { CHAT, type Kind, kindOf, MAIL } from "./kinds.ts";
 import { Preview } from "./preview.tsx";
+import { rehearseMessage } from "./rehearsal.ts";
 import { TestCard } from "./test-card.tsx";
 
 interface FormProps {
@@ -114,9 +115,10 @@ export function addMessagePages(pages: Pages): void {
       submit(
         (c) => add(c, kind),
         (c, refusal) => showNew(c, kind, refusal),
+        rehearseMessage,
       ),
     );
   }
   pages.get("/admin/apps/:app/handlers/:id/message", (c) => showStored(c));
-  pages.post("/admin/apps/:app/handlers/:id/message", submit(save, showStored));
+  pages.post("/admin/apps/:app/handlers/:id/message", submit(save, showStored, rehearseMessage));
 }

@@ -13,7 +13,7 @@ import { ADDED, messageFromForm } from "./form-values.ts";
 import { type Kind, labelOf, MAIL } from "./kinds.ts";
 
 const PAGE = "message-preview";
-const SAMPLE_SENDER = "Your product <auth@example.com>";
+const SAMPLE_SENDER = "Example <auth@example.com>";
 const NONE = ["'none'"];
 
 const STYLES = `:root{color-scheme:light dark}

@@ -35,6 +35,7 @@ function BetterAuth({ c }: Props): Html {
   return (
     <>
       <NeedsKey c={c} />
+      <p>Install the package authhooks as its README says, since it is not on npm. Then add this to your app:</p>
       <Copyable id="snippet" text={betterAuthSnippet(originOf(c), param(c, "app"))} />
       <small>
         While this service is down, logins go on, sign-ups and changes of email address fail, and events are lost. To

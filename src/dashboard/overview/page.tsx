@@ -1,9 +1,11 @@
+import type { AppDocument } from "../../config/app-config.ts";
 import type { StatsView } from "../../model/admin/stats-views.ts";
+import { occasionOf, typesCovered } from "../../model/rules/occasions.ts";
 import { WeakAdminToken } from "../access/weak-token.tsx";
 import { alertHandlers } from "../alerts/page.tsx";
 import type { PageContext, Pages } from "../context.ts";
 import { FailedEvents, isUnmended, readFailedEvents, stillFailed } from "../events/failed.tsx";
-import { handlerStates } from "../handlers/state.ts";
+import { describe, handlerStates } from "../handlers/state.ts";
 import { AfterChart, AfterFigures, BeforeChart, BeforeFigures } from "../handlers/traffic.tsx";
 import { Trouble } from "../handlers/trouble.tsx";
 import { readConfig, readStats } from "../request/api-client.ts";
@@ -24,16 +26,27 @@ const REFRESH_SECONDS = 10;
 
 interface TrafficProps {
   c: PageContext;
+  config: AppDocument;
   stats: StatsView;
   unmended: boolean;
 }
 
-function Traffic({ c, stats, unmended }: TrafficProps): Html {
+function checksSignUpsButNoLogins(config: AppDocument): boolean {
+  const types = [
+    ...config.rules.flatMap(({ on }) => typesCovered(config, on)),
+    ...config.handlers.flatMap((handler) => describe(config, handler).beforeTypes),
+  ];
+  const occasions = new Set(types.map(occasionOf));
+  return occasions.has("sign_up") && !occasions.has("login");
+}
+
+function Traffic({ c, config, stats, unmended }: TrafficProps): Html {
   const { series, backlog, oldest_overdue, handlers } = stats;
-  const before = <BeforeFigures c={c} title="Sign-ins and other operations" counts={stats.before} />;
+  const noun = checksSignUpsButNoLogins(config) ? "Sign-ups" : "Sign-ins";
+  const before = <BeforeFigures c={c} title={`${noun} and other operations`} counts={stats.before} />;
   const beforeChart = (
     <BeforeChart
-      title="Sign-ins"
+      title={noun}
       starts={series.map(({ start }) => start)}
       counts={series.map(({ operations }) => operations)}
     />
@@ -112,7 +125,11 @@ async function show(c: PageContext): Promise<Response> {
         <FailedEvents c={c} config={config} failed={failed} recent={gaveUp > 0} />
         <Copies c={c} config={config} stats={stats} />
         <Checklist c={c} config={config} seenCall={seenCall} />
-        {hasWork(config) ? <Traffic c={c} stats={stats} unmended={isUnmended(gaveUp, failed)} /> : <NothingYet c={c} />}
+        {hasWork(config) ? (
+          <Traffic c={c} config={config} stats={stats} unmended={isUnmended(gaveUp, failed)} />
+        ) : (
+          <NothingYet c={c} />
+        )}
         {stats.rules.length > 0 && <RuleTable c={c} config={config} stats={stats} />}
         {handlers.length > 0 && <HandlerTable c={c} handlers={handlers} />}
         {handlers.length > 0 && !alertHandlers(config).some(({ enabled }) => enabled) && (

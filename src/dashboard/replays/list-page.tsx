@@ -27,10 +27,10 @@ function ReplayRow({ c, replay }: { c: PageContext; replay: ReplayView }): Html 
         <small>
           <Time at={created_at} /> · to {handler ?? "recipients that have not accepted them"}
         </small>
+        {replay.waiting_on && <small class="warn toned">Waiting: {replay.waiting_on}</small>}
       </td>
       <td>
         <Status of={status} />
-        {replay.waiting_on && <small>Waiting: {replay.waiting_on}</small>}
       </td>
       <td>
         <progress value={progress} aria-label="Progress" />

@@ -7,6 +7,8 @@ import type { PageContext } from "../context.ts";
 import { apiPath } from "./paths.ts";
 
 export interface Rehearsal {
+  /** In place of the values that were sent, if the form comes back with its fields under other names. */
+  sent?: URLSearchParams;
   /** A valid value for each field. A field that is not here is valid when it is empty. */
   validValues: URLSearchParams;
   /** Throws what saving these values would throw, and stores nothing. */
@@ -32,10 +34,10 @@ export function previewConfig(c: PageContext, body: unknown): Promise<unknown> {
 export async function withOtherMistakes(
   refusal: ServiceError,
   form: URLSearchParams,
-  { validValues, check }: Rehearsal,
+  { sent = form, validValues, check }: Rehearsal,
 ): Promise<ServiceError> {
-  const values = new URLSearchParams(form);
-  const unrefused = new Set([...form.keys(), ...validValues.keys()]);
+  const values = new URLSearchParams(sent);
+  const unrefused = new Set([...sent.keys(), ...validValues.keys()]);
   const problems = [...problemsOf(refusal)];
   let latest = [...problems];
   while (latest.length > 0) {

@@ -82,7 +82,7 @@ function Starts({ c }: { c: PageContext }): Html {
   const path = pagePath(c, "new-rule");
   return (
     <Card title="Add a rule" actions={<LinkButton href={path}>Write your own</LinkButton>}>
-      <ul class="fields">
+      <ul class="starts">
         {[...STARTS].map(([start, { title, about }]) => (
           <li>
             <a href={withQuery(path, { start })}>{title}</a>

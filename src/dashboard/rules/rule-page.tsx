@@ -4,7 +4,8 @@ import { invalid, type ServiceError } from "../../model/errors.ts";
 import type { Rule } from "../../model/rules/schema.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
 import { readConfig } from "../request/api-client.ts";
-import { submit, textOf } from "../request/forms.ts";
+import { submit, textOf, toForm } from "../request/forms.ts";
+import { previewConfig, type Rehearsal } from "../request/mistakes.ts";
 import { redirectWithNotice } from "../request/notices.ts";
 import { pagePath, withQuery } from "../request/paths.ts";
 import { Heading, LinkButton } from "../ui/blocks.tsx";
@@ -89,6 +90,19 @@ async function save(c: PageContext): Promise<Response> {
   return redirectWithNotice(c, pagePath(c, "rules"), `Saved ${stored.id}.`, warnings);
 }
 
+async function rehearse(c: PageContext): Promise<Rehearsal> {
+  const config = await readConfig(c);
+  const stored = config.rules.find(({ id }) => id === param(c, "id"));
+  return {
+    validValues: toForm({ id: freeId(config, "rule"), on: "sign_up", "limit.count": 1, "limit.seconds": 60 }),
+    async check(values) {
+      const { rule } = ruleFromForm(values, stored);
+      const rules = stored ? config.rules.map((other) => (other === stored ? rule : other)) : withNewRule(config, rule);
+      await previewConfig(c, { ...config, rules });
+    },
+  };
+}
+
 async function remove(c: PageContext): Promise<Response> {
   const config = await readConfig(c);
   const rule = findRule(config, param(c, "id"));
@@ -103,8 +117,8 @@ async function remove(c: PageContext): Promise<Response> {
 export function addRulePage(pages: Pages): void {
   const path = "/admin/apps/:app/rules/:id";
   pages.get("/admin/apps/:app/new-rule", (c) => showNew(c));
-  pages.post("/admin/apps/:app/new-rule", submit(add, showNew));
+  pages.post("/admin/apps/:app/new-rule", submit(add, showNew, rehearse));
   pages.get(path, (c) => showStored(c));
-  pages.post(path, submit(save, showStored));
+  pages.post(path, submit(save, showStored, rehearse));
   pages.post(`${path}/remove`, remove);
 }

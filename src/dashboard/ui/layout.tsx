@@ -54,7 +54,7 @@ function Tabs({ app, viewer, current }: { app: string; viewer: Viewer; current?:
 }
 
 function SearchBox({ app, text }: { app: string; text?: string }): Html {
-  const label = "Address, user id, event id or request id";
+  const label = "Email, user id, event id or request id";
   return (
     <form class="search" action={appPage(app, "search")}>
       <input
