@@ -113,7 +113,7 @@ test("an app with only rules has figures and its rules on the overview", async (
   await expect.poll(() => page.reload().then(() => textOf(page))).toContain("c@else.example");
 });
 
-test("the checklist can be hidden for one app, and a read-only key gets no buttons that it cannot use", async () => {
+test("the checklist can be hidden for one app, and a read-only key gets it only by asking", async () => {
   await appWith("settled", ["crm"]);
   await appWith("other", ["crm"]);
   const page = await visit("/admin/apps/settled");
@@ -123,5 +123,8 @@ test("the checklist can be hidden for one app, and a read-only key gets no butto
   expect(await page.locator(".checklist").count()).toBe(1);
 
   const reader = await visit("/admin/apps/other", { token: await keyFor("other", "read") });
+  expect(await reader.locator(".checklist").count()).toBe(0);
+  await follow(reader, "Events");
+  await follow(reader, "Connect your auth service");
   expect(await reader.locator(".checklist :is(button, .button)").allInnerTexts()).toEqual(["Copy"]);
 });

@@ -2,9 +2,11 @@
 import { getCookie, setCookie } from "hono/cookie";
 import type { Child } from "hono/jsx";
 import type { AppDocument } from "../../config/app-config.ts";
+import { ServiceError } from "../../model/errors.ts";
 import { subscribedTypes } from "../../model/events/catalog.ts";
 import type { EventType } from "../../model/events/declaration.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
+import { readConfig } from "../request/api-client.ts";
 import { redirectWithNotice } from "../request/notices.ts";
 import { pagePath } from "../request/paths.ts";
 import { COOKIE } from "../request/session.ts";
@@ -84,12 +86,14 @@ function stepsOf({ c, config, seenCall }: Props): Step[] {
 
 export function Checklist(props: Props): Html | null {
   const { c, config } = props;
+  const { canManage } = c.var.viewer;
   const steps = stepsOf(props);
   const done = steps.filter(({ isDone }) => isDone).length;
   const isAskedFor = c.req.query("connect") !== undefined;
   // Without a rule or a handler, the overview has nothing else to show.
-  const canHide = hasWork(config);
-  if (!isAskedFor && (done === steps.length || (canHide && hiddenApps(c).includes(param(c, "app"))))) return null;
+  const canHide = canManage && hasWork(config);
+  const isHidden = canHide && hiddenApps(c).includes(param(c, "app"));
+  if (!isAskedFor && (!canManage || isHidden || done === steps.length)) return null;
   const hide = canHide && (
     <Action to={pagePath(c, "hide-checklist")} label="Hide the checklist">
       Hide
@@ -119,7 +123,10 @@ export function Checklist(props: Props): Html | null {
 }
 
 export function addChecklistSwitch(pages: Pages): void {
-  pages.post("/admin/apps/:app/hide-checklist", (c) => {
+  pages.post("/admin/apps/:app/hide-checklist", async (c) => {
+    // This stores nothing, so the API is not asked to write. A read checks that the viewer may see the app.
+    await readConfig(c);
+    if (!c.var.viewer.canManage) throw new ServiceError("AccessDenied", "A read-only key has no checklist to hide.");
     const apps = [...new Set([...hiddenApps(c), param(c, "app")])].slice(-MAX_HIDDEN);
     setCookie(c, HIDDEN_COOKIE, apps.join("."), { ...COOKIE, maxAge: YEAR_SECONDS });
     return redirectWithNotice(c, pagePath(c), "This browser no longer shows the checklist.");
