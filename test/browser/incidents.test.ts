@@ -266,7 +266,7 @@ test("a pasted Slack URL is all that alerts need", async () => {
   await press(page, "Send alerts there");
   expect(await page.content()).not.toContain("x9Kq2LmZ7vB4nR8sT1wY");
   await press(page, "Send a test to slack");
-  expect(await textOf(page)).toContain("The handler accepted the event");
+  expect(await textOf(page)).toContain("The provider accepted the message");
 
   for (let n = 0; n < 6; n++) await trySignUp("alarm", { id: `u${n}` });
   expect((await slack.received(2))[1].json).toEqual({ text: expect.stringMatching(/gate.*is failing/) });
