@@ -5,6 +5,7 @@ import { withMessageDefaults } from "../../config/message-checks.ts";
 import { type AppInput, appSchema } from "../../config/schema.ts";
 import { maskUrl } from "../../model/values/url-secrets.ts";
 import { validate } from "../../model/values/validation.ts";
+import { findFormat } from "../../wire/formats/index.ts";
 import { IS_CI } from "../ci.ts";
 import { inFile } from "../errors.ts";
 import { isRefusal, Refusal, ServiceApi } from "../service-api.ts";
@@ -54,8 +55,9 @@ function reportStored(app: string, current: AppDocument, stored: AppDocument & {
       ? `Nothing changed: ${app} stays at version ${stored.version}.`
       : `Pushed: ${app} is at version ${stored.version}.`,
   );
-  for (const { id, secret } of stored.handlers) {
-    if (!secret) continue;
+  for (const { id, secret, format } of stored.handlers) {
+    // A mail provider checks no signature, so nobody needs that secret.
+    if (!secret || findFormat(format)?.mail) continue;
     const elsewhere = `not printed in CI. Read it in the dashboard, or with GET ${appPath(app)}/handlers/${id}/secret.`;
     print(oneLine(`The new signing secret of ${id}: ${IS_CI ? elsewhere : secret}`));
   }
