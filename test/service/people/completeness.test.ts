@@ -108,6 +108,28 @@ describe("a second request", () => {
   });
 });
 
+it("an erasure goes back for the events of an identity that it learns of on its way", async () => {
+  const { app, id, email } = await stage();
+  const early = await app.publish(note({ identity_id: "linked-later" }));
+  const { events } = await app.after(Array.from({ length: 60 }, () => signUp(id, email)));
+  await app.settled(events.at(-1).id);
+  await eventually(async () => (await app.list()) && (await inObject(app, "SELECT 1 FROM events")).length === 0);
+  let [isWriting, mayWrite] = [false, false];
+  intercept("d1", async (query, proceed) => {
+    if (reaches(query, "update attempts")) isWriting = true;
+    if (isWriting) await eventually(() => mayWrite);
+    return proceed();
+  });
+  await requestErasure(app, id);
+  await eventually(() => isWriting);
+  await app.publish(signUp(id, email, "linked-later"));
+  // This call waits for the archive's lock, so the new event is indexed before the erasure's next step.
+  await app.stub().call("findUsers", [email]);
+  mayWrite = true;
+  await erased(app, id);
+  expect(await app.event(early.id)).toMatchObject({ erased: true });
+});
+
 describe("a refusal under a draft id", () => {
   it("is dropped if it arrives after the erasure, and the address is forgotten within hours", async () => {
     const { app, mark, id, email } = await stage();
