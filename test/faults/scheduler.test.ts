@@ -1,6 +1,7 @@
 /** When background work runs: after a lost alarm, in a backoff, beside a D1 that hangs, and on a clock that steps back. */
 import { expect, test } from "vitest";
 import { isBackgroundRead } from "../support/fault-points.ts";
+import { logged } from "../support/logs.ts";
 import { intercept } from "../support/platform/intercept.ts";
 import { currentInvocation } from "../support/platform/limits.ts";
 import { receiver } from "../support/receiver.ts";
@@ -50,6 +51,7 @@ test("a write to D1 that hangs inside the alarm holds up no retry", async () => 
     await eventually(() => state === "hanging");
     await app.publish();
     expect((await hook.received(3)).map(({ status }) => status)).toEqual([200, 500, 200]);
+    expect(logged("background_work_failed", app.id), "the write had not timed out yet").toEqual([]);
   } finally {
     state = "over";
   }
