@@ -468,6 +468,6 @@ test("the handlers on the page of messages are pushed with no warning, and a sec
   const variables = withEnv({ RESEND_API_KEY: "re_123456789", SLACK_WEBHOOK_URL: "https://chat.example/hook" });
   const first = await succeeds(pushing("messages", { handlers }), variables);
   expect([first.stdout, first.stderr]).toEqual([expect.stringContaining("https://api.resend.com/emails"), ""]);
-  expect(first.stdout).not.toContain("signing secret of mail");
+  expect(first.stdout).not.toContain(`signing secret of ${handlers.find(({ format }) => format === "resend").id}:`);
   expect((await succeeds(pushing("messages", { handlers }), variables)).stdout).toContain("no differences");
 });
