@@ -1,40 +1,17 @@
 import type { Delivery, EventState } from "../../model/delivery/stored-event.ts";
 import { NEVER } from "../../model/limits.ts";
 import { type Owner, type Ownership, Records, type Storage, type Tx, takePage } from "../core/index.ts";
+import { RecentDeliveries } from "./recent-deliveries.ts";
+import { type CountedRow, countRow, type RowCounts } from "./row-counts.ts";
 import { type ScheduledDelivery, type ScheduledKind, toScheduled } from "./scheduled-delivery.ts";
 
 /** What a parked delivery of an ordered handler waits for: its turn in its key's order, or the end of a replay. */
 export type Parking = keyof typeof PARKED;
 
-/** Counts of a handler's rows, kept so that no question needs a scan. This shape is a storage format. */
-interface RowCounts {
-  rows: number;
-  parked: number;
-  /** Those of `parked` that wait for a replay. */
-  awaitingReplay?: number;
-  open: [type: string, count: number][];
-  /** Spares the queries for kinds that have no rows. Release 1 did not count them. */
-  kinds?: Partial<Record<ScheduledKind, number>>;
-  /** The `seq` of the newest urgent rows. Kept here it costs no write, and earlier releases can still read every row. */
-  urgent?: number[];
-}
-
-interface Memory {
-  /** By handler and `seq`, the first attempts that have no row. */
-  recent: Map<string, Map<number, ScheduledDelivery>>;
-  /** By handler, the `seq` of those that are urgent. */
-  urgent: Map<string, Set<number>>;
-  newestSeq: number;
-}
-
-type Counted = Pick<ScheduledDelivery, "seq" | "kind" | "openType" | "isUrgent">;
-
 const PARKED = { turn: 1, replay: 2 } as const;
 /** The most events that are looked at again after a restart, beyond those in memory. */
 const MAX_MARK_LAG = 2000;
 const MAX_RECENT = 10_000;
-/** Beyond this many for one handler, the oldest urgent deliveries take their ordinary place in the backlog. */
-const MAX_URGENT_ROWS = 500;
 const UNPARK_STEP = 200;
 const COLUMNS =
   "seq, band AS kind, due_at AS dueAt, clock_start AS clockStart, ordering_key AS orderingKey, open_type AS openType";
@@ -55,34 +32,24 @@ export class Schedule implements Owner {
   readonly #storage: Storage;
   readonly #counts: Records<RowCounts>;
   readonly #mark: Records<number>;
-  readonly #memory: () => Memory;
+  readonly #recent: () => RecentDeliveries;
 
   constructor(storage: Storage, held: { statesAfter(seq: number): Iterable<EventState> }) {
     this.#storage = storage;
     this.#counts = new Records(storage, "scheduleCounts");
     this.#mark = new Records(storage, "scheduleMark");
-    this.#memory = storage.memory(() => {
-      const memory: Memory = { recent: new Map(), urgent: new Map(), newestSeq: this.#mark.get("seq") ?? 0 };
-      for (const event of held.statesAfter(memory.newestSeq)) {
-        memory.newestSeq = event.seq;
+    this.#recent = storage.memory(() => {
+      const recent = new RecentDeliveries(this.#mark.get("seq") ?? 0);
+      for (const event of held.statesAfter(recent.newestSeq)) {
+        recent.newestSeq = event.seq;
         for (const delivery of event.deliveries) {
           const scheduled = toScheduled(event, delivery);
           if (scheduled?.kind === "fresh" && !this.#row(delivery.handler, event.seq))
-            remember(memory, delivery.handler, scheduled);
+            recent.add(delivery.handler, scheduled);
         }
       }
-      return memory;
+      return recent;
     });
-  }
-
-  #recentOf(handler: string): Map<number, ScheduledDelivery> | undefined {
-    return this.#memory().recent.get(handler);
-  }
-
-  #dropRecent(handler: string, seq: number): boolean {
-    const { recent, urgent } = this.#memory();
-    urgent.get(handler)?.delete(seq);
-    return recent.get(handler)?.delete(seq) ?? false;
   }
 
   #hasRows(handler: string): boolean {
@@ -97,21 +64,21 @@ export class Schedule implements Owner {
 
   /** For an event that was just accepted. */
   add(tx: Tx, event: EventState): void {
-    const memory = this.#memory();
-    memory.newestSeq = event.seq;
+    const recent = this.#recent();
+    recent.newestSeq = event.seq;
     for (const delivery of event.deliveries)
-      remember(memory, delivery.handler, toScheduled(event, delivery) as ScheduledDelivery);
-    if (this.#recentTotal > MAX_RECENT) this.storeAll(tx, NEVER, event.deliveries.length);
+      recent.add(delivery.handler, toScheduled(event, delivery) as ScheduledDelivery);
+    if (recent.total > MAX_RECENT) this.storeAll(tx, NEVER, event.deliveries.length);
   }
 
   /** Brings the index in line with a delivery's new state. */
   update(tx: Tx, event: EventState, delivery: Delivery): void {
     const { handler } = delivery;
-    if (!this.#dropRecent(handler, event.seq) && this.#hasRows(handler)) {
+    if (!this.#recent().delete(handler, event.seq) && this.#hasRows(handler)) {
       const query =
         "DELETE FROM schedule WHERE handler = ? AND seq = ? RETURNING parked, band AS kind, open_type AS openType";
-      const [row] = tx.returning<Counted & { parked: number }>(query, handler, event.seq);
-      if (row) this.#count(tx, handler, { ...row, seq: event.seq }, -1);
+      const [row] = tx.returning<CountedRow & { parked: number }>(query, handler, event.seq);
+      if (row) countRow(this.#editCounts(tx, handler), { ...row, seq: event.seq }, -1);
       if (row?.parked) this.#countParked(tx, handler, row.parked, -1);
     }
     const scheduled = toScheduled(event, delivery);
@@ -124,24 +91,11 @@ export class Schedule implements Owner {
     const query = `INSERT OR IGNORE INTO schedule (handler, seq, open_type, band, parked, due_at, clock_start, ordering_key)
       VALUES (?, ?, ?, ?, 0, ?, ?, ?)`;
     const inserted = tx.run(query, handler, seq, openType, kind, dueAt, clockStart, orderingKey);
-    if (inserted) this.#count(tx, handler, scheduled, 1);
+    if (inserted) countRow(this.#editCounts(tx, handler), scheduled, 1);
   }
 
   #editCounts(tx: Tx, handler: string): RowCounts {
     return this.#counts.edit(tx, handler, () => ({ rows: 0, parked: 0, open: [] }));
-  }
-
-  #count(tx: Tx, handler: string, { seq, kind, openType, isUrgent }: Counted, change: number): void {
-    const counts = this.#editCounts(tx, handler);
-    if (counts.rows === 0) Object.assign(counts, { kinds: {}, urgent: undefined });
-    if (change < 0) counts.urgent &&= counts.urgent.filter((other) => other !== seq);
-    else if (isUrgent) counts.urgent = [...(counts.urgent ?? []), seq].slice(-MAX_URGENT_ROWS);
-    if (counts.kinds) counts.kinds[kind] = (counts.kinds[kind] ?? 0) + change;
-    counts.rows += change;
-    if (openType === null) return;
-    const count = (counts.open.find(([type]) => type === openType)?.[1] ?? 0) + change;
-    counts.open = counts.open.filter(([type]) => type !== openType);
-    if (count > 0) counts.open.push([openType, count]);
   }
 
   #countParked(tx: Tx, handler: string, parked: number, change: number): void {
@@ -152,58 +106,50 @@ export class Schedule implements Owner {
 
   /** Gives rows to up to `limit` of a handler's first attempts that were due by `dueBy`. Gives how many got one. */
   store(tx: Tx, handler: string, dueBy = NEVER, limit = Number.POSITIVE_INFINITY): number {
-    const { items } = takePage(this.#recentOf(handler)?.values() ?? [], {
+    const { items } = takePage(this.#recent().of(handler).values(), {
       count: limit,
       takes: ({ dueAt }) => dueAt <= dueBy,
     });
     for (const scheduled of items) {
       this.#insert(tx, handler, scheduled);
-      this.#dropRecent(handler, scheduled.seq);
+      this.#recent().delete(handler, scheduled.seq);
     }
     return items.length;
   }
 
   /** The same for all handlers, with one `limit` for them together. */
   storeAll(tx: Tx, dueBy: number, limit: number): "more" | "done" {
-    const { recent, newestSeq } = this.#memory();
+    const recent = this.#recent();
     let left = limit;
-    for (const handler of recent.keys()) left -= this.store(tx, handler, dueBy, left);
-    const oldest = [...recent.values()].map((ofHandler) => ofHandler.keys().next().value ?? NEVER);
-    const mark = Math.min(newestSeq, ...oldest) - 1;
+    for (const handler of recent.handlers) left -= this.store(tx, handler, dueBy, left);
+    const mark = Math.min(recent.newestSeq, recent.oldestSeq) - 1;
     if (mark - (this.#mark.get("seq") ?? 0) >= MAX_MARK_LAG) this.#mark.set(tx, "seq", mark);
     return left === 0 ? "more" : "done";
   }
 
   isEmpty(handler: string): boolean {
-    return !this.#hasRows(handler) && !this.#recentOf(handler)?.size;
+    return !this.#hasRows(handler) && this.#recent().of(handler).size === 0;
   }
 
   /** For a handler that was removed, and is owed nothing. */
   dropHandler(tx: Tx, handler: string): void {
     this.#counts.delete(tx, handler);
-    this.#memory().recent.delete(handler);
-    this.#memory().urgent.delete(handler);
+    this.#recent().deleteHandler(handler);
   }
 
   openCount(handler: string): number {
     const stored = this.#counts.get(handler)?.open.reduce((total, [, count]) => total + count, 0) ?? 0;
-    return stored + (this.#recentOf(handler)?.size ?? 0);
-  }
-
-  get #recentTotal(): number {
-    let total = 0;
-    for (const { size } of this.#memory().recent.values()) total += size;
-    return total;
+    return stored + this.#recent().of(handler).size;
   }
 
   get openTotal(): number {
-    let total = this.#recentTotal;
+    let total = this.#recent().total;
     for (const counts of this.#counts.values()) for (const [, count] of counts.open) total += count;
     return total;
   }
 
   openByType(handler: string): [type: string, count: number][] {
-    const recent = Map.groupBy(this.#recentOf(handler)?.values() ?? [], ({ openType }) => openType as string);
+    const recent = Map.groupBy(this.#recent().of(handler).values(), ({ openType }) => openType as string);
     const counts = new Map(this.#counts.get(handler)?.open);
     for (const [type, { length }] of recent) counts.set(type, (counts.get(type) ?? 0) + length);
     return [...counts];
@@ -217,17 +163,9 @@ export class Schedule implements Owner {
     limit: number,
     skip: readonly number[],
   ): ScheduledDelivery[] {
-    const found: ScheduledDelivery[] = [];
-    const recent = kinds.includes("fresh") ? this.#recentOf(handler) : undefined;
+    const found = kinds.includes("fresh") ? this.#recent().due(handler, "all", dueBy, limit, skip) : [];
     const counts = this.#counts.get(handler)?.kinds;
     const stored = this.#hasRows(handler) ? kinds.filter((kind) => !counts || counts[kind]) : [];
-    if (!recent?.size && stored.length === 0) return found;
-
-    const skipped = new Set(skip);
-    for (const scheduled of recent?.values() ?? []) {
-      if (found.length === limit) break;
-      if (scheduled.dueAt <= dueBy && !skipped.has(scheduled.seq)) found.push(scheduled);
-    }
     if (stored.length === 0) return found;
 
     const query = `SELECT ${COLUMNS} FROM schedule INDEXED BY schedule_due
@@ -246,29 +184,13 @@ export class Schedule implements Owner {
     limit: number,
     skip: readonly number[],
   ): ScheduledDelivery[] {
-    const found: ScheduledDelivery[] = [];
-    const stored = this.#counts.get(handler)?.urgent;
-    if (stored?.length) {
-      const query = `SELECT ${COLUMNS} FROM schedule WHERE handler = ? AND seq IN (SELECT value FROM json_each(?))
-        AND +parked = 0 AND +band = ? AND +due_at <= ? AND ${NOT_AMONG} ORDER BY seq LIMIT ?`;
-      found.push(
-        ...this.#storage.all<ScheduledDelivery>(
-          query,
-          handler,
-          JSON.stringify(stored),
-          kind,
-          dueBy,
-          `,${skip},`,
-          limit,
-        ),
-      );
-    }
-    for (const seq of (kind === "fresh" && this.#memory().urgent.get(handler)) || []) {
-      if (found.length === limit) break;
-      const scheduled = this.#recentOf(handler)?.get(seq);
-      if (scheduled && scheduled.dueAt <= dueBy && !skip.includes(seq)) found.push(scheduled);
-    }
-    return found;
+    const recent = kind === "fresh" ? this.#recent().due(handler, "urgent", dueBy, limit, skip) : [];
+    const seqs = this.#counts.get(handler)?.urgent;
+    if (!seqs?.length) return recent;
+    const query = `SELECT ${COLUMNS} FROM schedule WHERE handler = ? AND seq IN (SELECT value FROM json_each(?))
+      AND +parked = 0 AND +band = ? AND +due_at <= ? AND ${NOT_AMONG} ORDER BY seq LIMIT ?`;
+    const values = [handler, JSON.stringify(seqs), kind, dueBy, `,${skip},`, limit];
+    return [...this.#storage.all<ScheduledDelivery>(query, ...values), ...recent].slice(0, limit);
   }
 
   /** When the first delivery of these kinds is due; infinity if there is none. */
@@ -284,7 +206,7 @@ export class Schedule implements Owner {
   }
 
   newestFresh(handler: string, dueBy: number): ScheduledDelivery[] {
-    const recent = [...(this.#recentOf(handler)?.values() ?? [])].findLast(({ dueAt }) => dueAt <= dueBy);
+    const recent = [...this.#recent().of(handler).values()].findLast(({ dueAt }) => dueAt <= dueBy);
     if (recent) return [recent];
     const query = `SELECT ${COLUMNS} FROM schedule INDEXED BY schedule_due
       WHERE handler = ? AND parked = 0 AND band = 'fresh' AND due_at <= ? ORDER BY due_at DESC, seq DESC LIMIT 1`;
@@ -294,14 +216,14 @@ export class Schedule implements Owner {
   /** What the handler is owed for one event, unless that is parked. */
   find(handler: string, seq: number): ScheduledDelivery | undefined {
     const row = this.#row(handler, seq);
-    return row?.parked ? undefined : (row ?? this.#recentOf(handler)?.get(seq));
+    return row?.parked ? undefined : (row ?? this.#recent().of(handler).get(seq));
   }
 
   /** In `seq` order. */
   seqsAfter(handler: string, seq: number, limit: number): number[] {
     const query = "SELECT seq FROM schedule WHERE handler = ? AND seq > ? ORDER BY seq LIMIT ?";
     const stored = this.#storage.all<{ seq: number }>(query, handler, seq, limit).map((row) => row.seq);
-    const recent = [...(this.#recentOf(handler)?.keys() ?? [])].filter((other) => other > seq).slice(0, limit);
+    const recent = [...this.#recent().of(handler).keys()].filter((other) => other > seq).slice(0, limit);
     return [...stored, ...recent].sort((a, b) => a - b).slice(0, limit);
   }
 
@@ -342,9 +264,4 @@ export class Schedule implements Owner {
   unparkSome(tx: Tx, handler: string, parking: Parking): void {
     this.#unpark(tx, handler, this.parked(handler, parking), parking);
   }
-}
-
-function remember({ recent, urgent }: Memory, handler: string, scheduled: ScheduledDelivery): void {
-  if (scheduled.isUrgent) urgent.set(handler, (urgent.get(handler) ?? new Set<number>()).add(scheduled.seq));
-  recent.set(handler, (recent.get(handler) ?? new Map<number, ScheduledDelivery>()).set(scheduled.seq, scheduled));
 }

@@ -69,6 +69,22 @@ function holdReports() {
   };
 }
 
+/** Holds the erasure at its first write of events to D1, until the returned function is called. */
+async function startErasureAndHoldIt(app, id) {
+  await eventually(async () => (await app.list()) && (await inObject(app, "SELECT 1 FROM events")).length === 0);
+  let [isWriting, mayWrite] = [false, false];
+  intercept("d1", async (query, proceed) => {
+    if (reaches(query, "update attempts")) isWriting = true;
+    if (isWriting) await eventually(() => mayWrite);
+    return proceed();
+  });
+  await requestErasure(app, id);
+  await eventually(() => isWriting);
+  return () => {
+    mayWrite = true;
+  };
+}
+
 describe("a second request", () => {
   it("covers an event that came while the first waited for an open delivery", async () => {
     const { app, mark, id, email } = await stage();
@@ -91,18 +107,10 @@ describe("a second request", () => {
   it("is not lost when it comes in the middle of the first one's last step", async () => {
     const { app, mark, id, email } = await stage();
     await app.settled((await app.publish(signUp(id, email))).id);
-    await eventually(async () => (await app.list()) && (await inObject(app, "SELECT 1 FROM events")).length === 0);
-    let [isWriting, mayWrite] = [false, false];
-    intercept("d1", async (query, proceed) => {
-      if (reaches(query, "update attempts")) isWriting = true;
-      if (isWriting) await eventually(() => mayWrite);
-      return proceed();
-    });
-    await requestErasure(app, id);
-    await eventually(() => isWriting);
+    const goOn = await startErasureAndHoldIt(app, id);
     await app.publish(note({ user: person(id, email) }));
     await requestErasure(app, id);
-    mayWrite = true;
+    goOn();
     await erased(app, id);
     expect(await allStored(app)).not.toContain(mark);
   });
@@ -113,19 +121,11 @@ it("an erasure goes back for the events of an identity that it learns of on its 
   const early = await app.publish(note({ identity_id: "linked-later" }));
   const { events } = await app.after(Array.from({ length: 60 }, () => signUp(id, email)));
   await app.settled(events.at(-1).id);
-  await eventually(async () => (await app.list()) && (await inObject(app, "SELECT 1 FROM events")).length === 0);
-  let [isWriting, mayWrite] = [false, false];
-  intercept("d1", async (query, proceed) => {
-    if (reaches(query, "update attempts")) isWriting = true;
-    if (isWriting) await eventually(() => mayWrite);
-    return proceed();
-  });
-  await requestErasure(app, id);
-  await eventually(() => isWriting);
+  const goOn = await startErasureAndHoldIt(app, id);
   await app.publish(signUp(id, email, "linked-later"));
   // This call waits for the archive's lock, so the new event is indexed before the erasure's next step.
   await app.stub().call("findUsers", [email]);
-  mayWrite = true;
+  goOn();
   await erased(app, id);
   expect(await app.event(early.id)).toMatchObject({ erased: true });
 });
