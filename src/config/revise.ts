@@ -22,6 +22,8 @@ import { resolveSettings } from "./settings.ts";
 import { restorableSources, reviseSources } from "./sources.ts";
 import { upgradeInput } from "./upgrade.ts";
 
+const RULES_KEPT = `The configuration has no "rules", so the app's rules stay. To remove them, write "rules": [].`;
+
 export type HandlerEdit =
   | { kind: "put"; id: string; handler: HandlerInput }
   | { kind: "patch"; id: string; patch: HandlerPatch }
@@ -72,6 +74,10 @@ export function withCurrentSecrets(past: AppDocument, current: AppConfig): { inp
     });
     return { ...handler, headers: Object.fromEntries(headers) };
   });
+  // Someone who restores a version to mend a handler may not think of the blocks that were added since.
+  const dropped = current.rules.map(({ id }) => id).filter((id) => !past.rules.some((rule) => rule.id === id));
+  if (dropped.length > 0)
+    warnings.push(`The restore removed the rules that this version lacks: ${dropped.join(", ")}.`);
   const { database, spare_databases } = current.settings;
   const { sources, warnings: ofSources } = restorableSources(past.sources, current);
   return { input: { ...past, handlers, sources, database, spare_databases }, warnings: [...warnings, ...ofSources] };
@@ -111,8 +117,9 @@ export async function revise(
   if (mistakes.problems.length > 0) throw invalid("InvalidConfig", mistakes.problems);
   if (old && !admin) refuseMovedHeaders(old, { ...settings, handlers }, prefixOf);
 
-  // A Worker of release 0.2.0 sends no `rules`, and cannot have meant to remove them.
+  // A file, program or Worker from before there were rules sends none, and cannot have meant to let everyone in.
   const rules = compileRules(settings, input.rules ?? old?.rules ?? [], current?.rules);
+  const ofRules = !input.rules && rules.length > 0 ? [RULES_KEPT] : [];
   const hasNewRule = rules.some((rule) => !current?.rules.includes(rule));
   const { sources, sealedSources, warnings: ofSources } = await reviseSources(env, app, input.sources, current);
   const revision: Revision = {
@@ -122,7 +129,7 @@ export async function revise(
     rules,
     guardSecret: hasNewRule ? await sealGuardSecret(env, app) : current?.guardSecret,
     generated: new Map(),
-    warnings: [...declarationWarnings(settings, current?.settings), ...mistakes.warnings, ...ofSources],
+    warnings: [...declarationWarnings(settings, current?.settings), ...mistakes.warnings, ...ofRules, ...ofSources],
   };
   for (const [index, handler] of handlers.entries()) {
     const { secret: _secret, headers, url, filter, ...fields } = handler;

@@ -171,7 +171,9 @@ export const appSchema = z.strictObject({
     .max(MAX_HANDLERS)
     .default([])
     .describe("BEFORE handlers are asked one at a time, in this order"),
-  rules: rulesSchema,
+  rules: rulesSchema
+    .optional()
+    .describe(`${rulesSchema.description}. A write that leaves this out keeps the stored rules; \`[]\` removes them`),
   sources: sourcesSchema.optional(),
   before: beforeSchema.prefault({}).describe("How BEFORE handlers are asked"),
   after: z

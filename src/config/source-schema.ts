@@ -41,7 +41,10 @@ export const sourcesSchema = z
   .strictObject({
     supabase: supabaseSchema.nullish().describe("Takes Supabase Auth's hooks at `POST …/sources/supabase`"),
   })
-  .describe("Auth products that send their own hooks to the app. Absent while there is none");
+  .describe(
+    "Auth products that send their own hooks to the app. Absent while there is none. A write that leaves this out " +
+      "keeps the stored sources; `{}` removes them",
+  );
 
 export type Sources = z.output<typeof sourcesSchema>;
 export type SourceName = keyof Sources;

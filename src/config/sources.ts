@@ -24,6 +24,8 @@ const REMOVED =
   "sources.supabase was removed with its secret. Supabase's hooks now get 401, which fails sign-ups, logins and " +
   "mails until you turn the hooks off there or set the source again.";
 
+const KEPT = `The configuration has no "sources", so sources.supabase stays. To remove it, write "sources": {}.`;
+
 /** Release 0.2.0 can remove a source from the settings, and then leaves its secret behind. */
 export function sealedSecretOf(stored: Stored | undefined, name: SourceName): string | undefined {
   return stored?.settings.sources?.[name] ? stored.sealedSources?.[name] : undefined;
@@ -45,6 +47,9 @@ export async function reviseSources(
   current: Stored | undefined,
 ): Promise<RevisedSources> {
   const existed = Boolean(current?.settings.sources?.supabase);
+  // A file or program from before there were sources sends none. To remove the secret would stop every login.
+  if (!given && existed)
+    return { sources: current?.settings.sources, sealedSources: current?.sealedSources, warnings: [KEPT] };
   if (!given?.supabase) return { sources: undefined, sealedSources: undefined, warnings: existed ? [REMOVED] : [] };
   const { secret, auth_url } = given.supabase;
   if (!secret && !existed) {

@@ -151,7 +151,9 @@ describe("config", () => {
     const moved = await succeeds(pushing("base", pulled.replace("abcdefgh", "other"), "--keep-unset"), { env });
     expect(moved.stdout).toMatch(/~ sources\.supabase\.auth_url.*left as stored: BASE_SUPABASE_SECRET/s);
     expectNoCredential(created.output + again.output);
-    expect((await succeeds(pushing("base", {}), { env })).output).toMatch(/- sources\.supabase.*now get 401/s);
+    expect((await succeeds(pushing("base", {}), { env })).output).toMatch(/no differences.*sources\.supabase stays/s);
+    const removed = await succeeds(pushing("base", { sources: {} }), { env });
+    expect(removed.output).toMatch(/- sources\.supabase.*now get 401/s);
     expect(await fails(pushing("base", pulled, "--keep-unset"), { env })).toContain("no such values to keep");
   });
 
@@ -236,6 +238,7 @@ describe("config", () => {
       '- rules.list.if.email: ["user7@x.example"]',
       '+ rules.list.if.email: ["@y.example"]',
     ]);
+    expect((await succeeds(pushing("ruled", {}), { env })).output).toMatch(/no differences.*the app's rules stay/s);
     expect(await api("POST", "ruled/rules/test", { email: "kim@y.example" })).toEqual({ allowed: false, rule: "list" });
   });
 

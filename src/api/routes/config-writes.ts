@@ -4,6 +4,7 @@ import type { AppDocument } from "../../config/app-config.ts";
 import { appSchema, handlerSchema, rotationSchema } from "../../config/schema.ts";
 import type { Scope } from "../../model/admin/scopes.ts";
 import { MAX_CONFIG_BODY_BYTES } from "../../model/limits.ts";
+import { rulesSchema } from "../../model/rules/schema.ts";
 import { maskUrl } from "../../model/values/url-secrets.ts";
 import type { WriteOptions } from "../../protocol/admin.ts";
 import type { Bearer } from "../auth.ts";
@@ -53,7 +54,7 @@ export const warningsView = z
   .describe("What a write has accepted but may not be meant; left out when there is nothing");
 const answerFields = { version: z.int().describe("Rises with each change"), warnings: warningsView };
 
-export const appView = appSchema.extend(answerFields).meta({ id: "App" });
+export const appView = appSchema.extend({ rules: rulesSchema, ...answerFields }).meta({ id: "App" });
 export const handlerView = handlerSchema.extend(answerFields).meta({ id: "Handler" });
 
 /** A configuration as its reader may see it: without `manage`, credentials in URLs are masked. */

@@ -81,8 +81,8 @@ export function findChanges(current: Omit<AppDocument, "version">, wanted: AppIn
     const [was, now] = [current.origins, origins].map((list) => stringifyJson(list.map(comparison.showUrl)));
     changes.lines.push(`~ origins: ${was} -> ${now}`);
   }
-  compareSources(current.sources, sources, changes);
-  for (const { what, from, to } of ruleChanges(current.rules, rules)) {
+  compareSources(current.sources, sources ?? current.sources, changes);
+  for (const { what, from, to } of ruleChanges(current.rules, rules ?? current.rules)) {
     changes.lines.push(from && to ? `~ ${what}: ${from} -> ${to}` : `${to ? "+" : "-"} ${what}: ${to ?? from}`);
   }
   const [oldIds, newIds] = [current.handlers.map(({ id }) => id), handlers.map(({ id }) => id)];

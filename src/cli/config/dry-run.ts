@@ -39,7 +39,7 @@ function checkOffline({ current, wanted }: Write): string[] {
   const next = { ...current, ...wanted };
   const prefixOf = (index: number): string => `handlers[${index}].`;
   checkConfig(next, wanted.handlers, current, true, prefixOf);
-  compileRules(next, wanted.rules);
+  compileRules(next, next.rules ?? []);
   const { problems, warnings } = checkMistakes(next, current, false, prefixOf);
   if (problems.length > 0) throw invalid("InvalidConfig", problems);
   return warnings;

@@ -25,7 +25,7 @@ export interface PushOptions {
 
 /** What an app that does not exist yet is compared with. As `If-Match`, version 0 means that it must not exist. */
 function blankApp(): AppDocument {
-  return { ...appSchema.parse({}), bindings: [], database: "DB", spare_databases: [], version: 0 };
+  return { ...appSchema.parse({}), rules: [], bindings: [], database: "DB", spare_databases: [], version: 0 };
 }
 
 async function readSecrets(

@@ -118,7 +118,7 @@ async function save(c: PageContext): Promise<Response> {
 }
 
 async function disconnect(c: PageContext): Promise<Response> {
-  const { warnings } = await writeConfig(c, "PUT", apiPath(c), { ...(await readConfig(c)), sources: undefined });
+  const { warnings } = await writeConfig(c, "PUT", apiPath(c), { ...(await readConfig(c)), sources: {} });
   return redirectWithNotice(c, pagePath(c, "supabase"), "Disconnected Supabase.", warnings);
 }
 

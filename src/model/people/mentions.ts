@@ -53,9 +53,9 @@ function addressesIn(payload: JsonObject): string[] {
 
 /** All that is given as an email address, malformed or not. A login id can also be a user name, which has no @. */
 export function addressFieldsIn(payload: JsonObject): unknown[] {
-  const loginIds = [...loginIdsIn(payload), payload.login_id].filter(
-    (id) => typeof id === "string" && id.includes("@"),
-  );
+  const loginIds = [...identitiesIn(payload), payload]
+    .filter(({ login_id: id, login_id_key: key }) => key === "email" || (typeof id === "string" && id.includes("@")))
+    .map(({ login_id }) => login_id);
   return [...emailFieldsIn(payload), objectOf(payload.invitation).email, ...loginIds].filter((value) => value != null);
 }
 

@@ -11,7 +11,11 @@ export interface Address {
 
 const PLAIN_ADDRESS = /^[^\s\p{C}<>()[\]\\,;:"@]+@[^\s\p{C}@]+$/u;
 const DOMAIN = /^[a-z0-9_-]+(?:\.[a-z0-9_-]+)*$/;
-const SEPARATORS = /[\s<>()[\]\\,;:/?#']+/;
+const SEPARATORS = /[\s<>()[\]\\,;:/?#]+/;
+/** In a mail's header, `kim@(any text)x.example` is `kim@x.example`. */
+const COMMENT = /\([^()]*\)/g;
+/** An apostrophe inside a word is part of it, as in o'neil. */
+const OUTER_QUOTES = /^'+|'+$/g;
 /** Unicode folds the Kelvin sign to a plain k, but a mail server may take the two for different mailboxes. */
 const KELVIN_SIGN = "\u212a";
 
@@ -29,11 +33,28 @@ export function readAddress(given: string): Address | undefined {
   return DOMAIN.test(address.domain) ? address : undefined;
 }
 
-/** Each address that a mail program might find in malformed text, such as `Kim <kim@x.example>`. */
-export function guessAddresses(text: string): Address[] {
-  const pieces = text.replace(/[\p{Cf}"]/gu, "").replace(/\p{C}/gu, " ");
-  const words = pieces.split("@").map((piece) => piece.split(SEPARATORS).filter(Boolean));
+function wordsIn(text: string): string[] {
+  return text
+    .split(SEPARATORS)
+    .map((word) => word.replace(OUTER_QUOTES, ""))
+    .filter(Boolean);
+}
+
+function addressesAroundAts(text: string): Address[] {
+  const words = text.split("@").map(wordsIn);
   return words.slice(1).map(([domain = ""], index) => split(foldAddress(`${words[index]?.at(-1) ?? ""}@${domain}`)));
+}
+
+/** Each address that a mail program might find in malformed text, such as `Kim <kim@x.example>`. */
+export function guessAddresses(given: string): Address[] {
+  // NFKC turns a full-width @ into a plain one, as some auth services do before they store an address.
+  const text = given
+    .normalize("NFKC")
+    .replace(/[\p{Cf}"]/gu, "")
+    .replace(/\p{C}/gu, " ");
+  const readings = new Set([text, text.replace(COMMENT, ""), text.replaceAll("'", " ")]);
+  const found = [...readings].flatMap(addressesAroundAts);
+  return [...new Map(found.map((address) => [`${address.local}@${address.domain}`, address])).values()];
 }
 
 /** One spelling for all that reach the same inbox: without a tag, and for Gmail without dots, at its first domain. */

@@ -57,7 +57,6 @@ const ruleSchema = z
 export const rulesSchema = z
   .array(ruleSchema)
   .max(MAX_RULES)
-  .default([])
   .describe("Checked in this order before any handler is asked. A rule can only deny");
 
 export type Rule = z.output<typeof ruleSchema>;

@@ -65,6 +65,13 @@ describe("email", () => {
   it("under `unless` matches only itself, and a missing or malformed address exempts nobody", () =>
     expectSplit({ unless: { email } }, { denied: [...others, ...otherSpellings, ...malformed], allowed: listed }));
 
+  it("under `if` sees through comments, quotes and a full-width @", () => {
+    const denied = ["kim@(x)no.example", "jo(x)@ok.example", "(kim@no.example)", "kim\uff20no.example"];
+    denied.push("Kim <o'neil@ok.example>", "<'o'neil@ok.example'>", "<kim@no.example'x>");
+    const allowed = ["kim@(no)ok.example", "Kim <o'kim@ok.example>"];
+    return expectSplit({ if: { email: ["no.example", "jo@ok.example", "o'neil@ok.example"] } }, { denied, allowed });
+  });
+
   it("under `if` takes Gmail's two domains for one", () =>
     expectSplit({ if: { email: ["googlemail.com"] } }, { denied: ["a@gmail.com", "a@googlemail.com"], allowed: [] }));
 
@@ -142,6 +149,8 @@ describe("on", () => {
     signUp: ["before_user_create", { user: user(bad), identities: [] }],
     authgearSignUp: ["user.pre_create", { user: { id: "u1", standard_attributes: { email: bad } }, identities: [] }],
     added: ["before_identity_create", { user: user(good), identity: identity(bad) }],
+    addedMalformed: ["before_identity_create", { identity: { id: "i2", login_id_key: "email", login_id: "a" } }],
+    addedUserName: ["before_identity_create", { identity: { id: "i2", login_id_key: "username", login_id: "a" } }],
     linked: ["before_identity_create", { user: user(bad), identity: { id: "i2", type: "oauth" } }],
     changed: [
       "before_identity_update",
@@ -157,7 +166,7 @@ describe("on", () => {
   };
 
   it.each([
-    [undefined, ["signUp", "authgearSignUp", "added", "changed"]],
+    [undefined, ["signUp", "authgearSignUp", "added", "addedMalformed", "changed"]],
     [["login"], ["login", "authgearLogin"]],
     [
       ["before_invitation_create", "user.pre_create"],

@@ -20,12 +20,23 @@ it("rules are read back as they were written, outlive a handler's edit, and are 
   expect((await app.api("PUT", "", app.config)).body).toEqual(app.config);
   await app.api("PUT", "/handlers/crm", crm);
   expect(verdictOf(await signUp(app, "a@x.example"))).toBe("Staff only.");
-  expect((await app.api("POST", "/preview", { handlers: [crm] })).body.would_change).toBe(true);
-  expect((await app.api("PUT", "", { handlers: [crm] })).body).toMatchObject({ version: 3, rules: [] });
+  expect((await app.api("POST", "/preview", { handlers: [crm], rules: [] })).body.would_change).toBe(true);
+  expect((await app.api("PUT", "", { handlers: [crm], rules: [] })).body).toMatchObject({ version: 3, rules: [] });
   expect(verdictOf(await signUp(app, "a@x.example"))).toBe("allowed");
   expect((await app.api("POST", "/versions/1/restore")).body.rules).toEqual(app.config.rules);
   expect(verdictOf(await signUp(app, "a@x.example"))).toBe("Staff only.");
-  expect((await app.api("POST", "/versions/3/restore")).body.rules).toEqual([]);
+  expect((await app.api("POST", "/versions/3/restore")).body).toMatchObject({
+    rules: [],
+    warnings: ["The restore removed the rules that this version lacks: staff."],
+  });
+});
+
+it("a write without `rules`, as a program for release 0.2.0 makes it, keeps them and says so", async () => {
+  const app = await createApp({ rules: [staff] });
+  const warnings = [expect.stringContaining('To remove them, write "rules": []')];
+  expect((await app.api("POST", "/preview", {})).body).toEqual({ would_change: false, warnings });
+  expect((await app.api("PUT", "", { handlers: [crm] })).body).toMatchObject({ rules: app.config.rules, warnings });
+  expect(verdictOf(await signUp(app, "a@x.example"))).toBe("Staff only.");
 });
 
 const entries = (key, ...wrong) =>
@@ -97,12 +108,6 @@ describe("beside another release", () => {
     expectRefusal(await signUp(app, "a@shop.example"), 502, "WebHookFailed", '"staff"');
     expect((await app.before("before_user_delete", { user: user() })).ok).toBe(true);
     expect(await trial.count()).toBe(0);
-  });
-
-  it("an older Worker's write keeps the rules", async () => {
-    const app = await createApp({ rules: [staff] });
-    asOldWorker("putConfig", ([, input]) => delete input.rules);
-    expect((await app.api("PUT", "", { handlers: [crm] })).body.rules).toEqual(app.config.rules);
   });
 
   it("an older object is sent no rule and no handler in monitor mode", async () => {

@@ -57,10 +57,20 @@ test("a restore keeps the present secret, and cannot bring back one that was rem
   expect((await app.api("POST", "/versions/1/restore")).body.sources).toEqual(shown);
   expectAccepted(await sendHook(app, "sign-up", { secret: SECOND_SECRET }));
 
-  expect((await app.api("PUT", "", {})).body.warnings).toEqual([expect.stringContaining("now get 401")]);
+  expect((await app.api("PUT", "", { sources: {} })).body.warnings).toEqual([expect.stringContaining("now get 401")]);
   const restored = (await app.api("POST", "/versions/1/restore")).body;
   expect([restored.sources, restored.warnings]).toEqual([undefined, [expect.stringContaining("no longer stored")]]);
   expect((await sendHook(app, "sign-up", { secret: SECOND_SECRET })).status).toBe(401);
+});
+
+test("a write or a restored version without `sources` keeps the source and its secret, and says so", async () => {
+  const app = await createApp({});
+  await app.api("PUT", "", { sources });
+  const kept = { sources: shown, warnings: [expect.stringContaining('To remove it, write "sources": {}')] };
+  expect((await app.api("PUT", "", {})).body).toMatchObject({ ...kept, version: 2 });
+  expect((await app.api("PUT", "", { retention_days: 40 })).body).toMatchObject({ ...kept, version: 3 });
+  expect((await app.api("POST", "/versions/1/restore")).body).toMatchObject({ ...kept, retention_days: 30 });
+  expectAccepted(await sendHook(app, "sign-up"));
 });
 
 test("a mistake is refused with its cause, and the secret is not repeated", async () => {
