@@ -13,10 +13,12 @@ import {
 } from "liquidjs";
 import { type JsonObject, stringifyJson } from "../model/json/json.ts";
 
-/** Tags, values and rounds of a loop. A Worker's clock stands still while code runs, so time is bounded by counting. */
+/** Tags, values, filters and rounds of a loop. A Worker's clock stands still while code runs, so time is bounded by counting. */
 const MAX_STEPS = 10_000;
 /** Characters and list items that a template may create, its output included. */
 const MAX_ALLOCATED = 2_000_000;
+/** Characters and list items in the values that a template reads. One comparison or filter may go through all of them. */
+const MAX_READ = 5_000_000;
 export const MAX_OUTPUT_LENGTH = 200_000;
 const MAX_CACHED_TEMPLATES = 100;
 
@@ -43,6 +45,45 @@ function asText(given: unknown): string {
   if (Array.isArray(value)) return value.map(asText).join("");
   return typeof value === "object" && value !== null ? stringifyJson(value) : String(value ?? "");
 }
+
+/** Counts the work of one rendering. */
+class BoundedContext extends Context {
+  #steps = 0;
+  #read = 0;
+
+  countStep(): void {
+    if (++this.#steps > MAX_STEPS) throw new TemplateError(`takes over ${MAX_STEPS} steps`);
+  }
+
+  /** A list may hold another many times over, so its size is counted as it is walked. */
+  countRead(value: unknown): void {
+    this.#read += typeof value === "string" ? value.length + 1 : 1;
+    if (this.#read > MAX_READ) throw new TemplateError(`reads over ${MAX_READ} characters or list items`);
+    if (typeof value !== "object" || value === null) return;
+    for (const member of Array.isArray(value) ? value : Object.values(value)) this.countRead(member);
+  }
+
+  override _get(path: Parameters<Context["_get"]>[0]): unknown {
+    const value = super._get(path);
+    this.countRead(value);
+    return value;
+  }
+}
+
+function counted(filter: FilterFunction): FilterFunction {
+  return function (value: unknown, ...rest: unknown[]): unknown {
+    const context = this.context as BoundedContext;
+    context.countStep();
+    context.countRead(value);
+    return filter.call(this, value, ...rest);
+  };
+}
+
+/** To split at spaces, the library takes quadratic time over a long run of them, which a user's name can hold. */
+const split: FilterFunction = function (value: unknown, separator: unknown): unknown {
+  const text = separator === " " ? asText(value).replace(/[ \t-\r]+/g, " ") : value;
+  return (filters.split as FilterFunction).call(this, text, separator);
+};
 
 function boundedEmitter(context: Context): Emitter {
   return {
@@ -101,9 +142,11 @@ export class Dialect {
     const liquid = this.#liquid;
     for (const name of FILE_TAGS) delete liquid.tags[name];
     liquid.registerTag("capture", BoundedCapture);
-    for (const [name, filter] of Object.entries(filters)) {
+    for (const [name, filter] of Object.entries({ ...filters, split })) {
       if (REMOVED_FILTER.test(name)) delete liquid.filters[name];
-      if (DATE_FILTER.test(name)) liquid.registerFilter(name, atEventTime(filter as FilterFunction));
+      // Only `raw`, which does no work, is not a plain function.
+      else if (typeof filter === "function")
+        liquid.registerFilter(name, counted(DATE_FILTER.test(name) ? atEventTime(filter) : filter));
     }
     for (const [name, convert] of Object.entries(safeFilters)) {
       const handler: FilterFunction = function (value: unknown): string {
@@ -111,7 +154,7 @@ export class Dialect {
         this.context.memoryLimit.use(text.length);
         return text;
       };
-      liquid.registerFilter(name, { raw: true, handler });
+      liquid.registerFilter(name, { raw: true, handler: counted(handler) });
     }
   }
 
@@ -135,11 +178,8 @@ export class Dialect {
   /** Throws a `TemplateError`. */
   render(source: string, scope: Scope): string {
     // A copy, because `increment` writes into the scope.
-    const context = new Context({ ...scope }, this.#liquid.options, { sync: true }, { liquid: this.#liquid });
-    let steps = 0;
-    context.renderLimit.check = (): void => {
-      if (++steps > MAX_STEPS) throw new TemplateError(`takes over ${MAX_STEPS} steps`);
-    };
+    const context = new BoundedContext({ ...scope }, this.#liquid.options, { sync: true }, { liquid: this.#liquid });
+    context.renderLimit.check = (): void => context.countStep();
     try {
       const rendering = this.#liquid.renderer.renderTemplates(this.#parse(source), context, boundedEmitter(context));
       return toValueSync(rendering) as string;

@@ -38,6 +38,8 @@ test.each([
   ["[{{ payload.constructor }}{{ payload.v.__proto__ }}{{ payload.toString }}]", { v: {} }, "[]"],
   ["{{ payload.id }} {{ payload.o }}", '{"id":12345678901234567891,"o":{"a":1}}', '12345678901234567891 {"a":1}'],
   ["{{ 'now' | date: '%F %H' }} {{ 'today' | date_to_string }}", {}, "1970-01-02 00 02 Jan 1970"],
+  ["{{ payload.v | split: ' ' | join: '+' }} {{ payload.v | split: 'o' | size }}", { v: " Jo \t\n Doe " }, "Jo+Doe 3"],
+  ["{% for a in (1..2) %}{% for b in (1..1) %}{{ forloop.parentloop.index }}{% endfor %}{% endfor %}", {}, "12"],
   ["{% increment n %}{% increment n %}{{ payload.v }}", '{"v":"\\ud800"}', "01\ufffd"],
 ])("%s with %j", (text, payload, wanted) => {
   expect([write({ text }, payload).text, write({ text }, payload).text]).toEqual([wanted, wanted]);
@@ -56,7 +58,14 @@ test.each([
 });
 
 const thousand = "{% assign r = (1..1000) %}";
+const overLongList = (body) => `{% assign r = (1..900000) %}{% for a in (1..3000) %}${body}{% endfor %}`;
+const doubled = "{% assign s = '' | split: ',' %}{% for a in (1..60) %}{% assign s = s | push: s %}{% endfor %}";
 test.each([
+  [overLongList("{% if r contains 'x' %}{% endif %}"), "reads over"],
+  [overLongList("{% assign n = r | sum %}"), "reads over"],
+  [overLongList("{% for b in r reversed %}{% break %}{% endfor %}"), "reads over"],
+  [`${doubled}{{ s }}`, "reads over"],
+  [`${thousand}{% for a in r %}{{ 'a' ${"| url_decode ".repeat(100)}}}{% endfor %}`, "10000 steps"],
   [`${thousand}{% for a in r %}{% for b in r %}{% for c in r %}{% endfor %}{% endfor %}{% endfor %}`, "10000 steps"],
   ["{% for a in (1..999999999) %}{% endfor %}", "too much memory"],
   [`${thousand}{% assign s = 'ab' %}{% for a in r %}{% assign s = s | append: s %}{% endfor %}`, "too much memory"],
