@@ -3,14 +3,14 @@ import type { Env } from "../platform/env.ts";
 import { describeError, log } from "../platform/log.ts";
 import { credentialsOf, destinationOf, type Target } from "../platform/targets.ts";
 import type { ClaimedEvent, SendResult } from "../protocol/courier.ts";
-import type { Format, WireEvent } from "../wire/format.ts";
+import { type Format, isSuccess, type WireEvent } from "../wire/format.ts";
 import { storedFormat } from "../wire/formats/index.ts";
 import { afterLimits, attemptError } from "../wire/outcome.ts";
-import { post } from "../wire/post.ts";
-import { providerWords } from "../wire/provider-words.ts";
+import { type Exchange, post } from "../wire/post.ts";
+import { providerAnswer, providerWords } from "../wire/provider-words.ts";
 import { type Content, type Credentials, signRequest } from "../wire/request.ts";
 import { responseText } from "../wire/response-text.ts";
-import { reveal } from "./reveal.ts";
+import { type RevealedEvent, reveal } from "./reveal.ts";
 
 async function prepareHandler(
   env: Env,
@@ -38,6 +38,13 @@ async function prepareMessage(
   });
 }
 
+/** What the attempt keeps of the answer. */
+function keptAnswer(format: Format, event: RevealedEvent, exchange: Exchange, echoes: string[]): string | null {
+  const isAccepted = isSuccess(exchange.status ?? 0);
+  if (event.secret) return format.mail && !isAccepted ? providerWords(exchange, echoes, event.secretFields) : null;
+  return isAccepted && format.chat?.echoesNotice ? null : responseText(exchange, echoes);
+}
+
 /** One attempt: prepare, call, outcome. A failure to prepare is our fault, and no attempt. */
 export async function send(env: Env, app: string, target: Target, content: ClaimedEvent): Promise<SendResult> {
   const fault = (error: unknown): undefined => {
@@ -54,16 +61,16 @@ export async function send(env: Env, app: string, target: Target, content: Claim
   const request = await signRequest(format, event, credentials, message);
   const exchange = await post(destinationOf(env, target, event.context, credentials), request, afterLimits(target));
   const error = attemptError(exchange, credentials.secretTexts, event.secret);
-  const refusal =
-    error !== null && format.mail ? providerWords(exchange, credentials.secretTexts, event.secretFields) : null;
+  const refusedRecipient = error !== null && format.mail?.refusesRecipient(providerAnswer(exchange));
   return {
     kind: "attempt",
     startedAt: exchange.startedAt,
     durationMs: Math.max(0, exchange.durationMs),
     statusCode: exchange.status,
     error,
-    responseBody: event.secret ? refusal : responseText(exchange, credentials.secretTexts),
+    responseBody: keptAnswer(format, event, exchange, credentials.secretTexts),
     timedOut: exchange.status === null && exchange.problem?.kind === "timeout",
     retryAfterMs: exchange.retryAfterMs,
+    ...(refusedRecipient && { refusedRecipient }),
   };
 }

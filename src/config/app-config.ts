@@ -88,6 +88,10 @@ export function sendsMail({ format }: Pick<Handler, "format">): boolean {
   return findFormat(format)?.mail !== undefined;
 }
 
+export function postsToChat({ format }: Pick<Handler, "format">): boolean {
+  return findFormat(format)?.chat !== undefined;
+}
+
 /** Whether release 0.2.0 would get this handler wrong. Of mails and notices, it knows only alerts in Slack. */
 export function needsTemplates({
   format,

@@ -7,6 +7,8 @@ import { byField, type DefaultTemplate, layOutMail, type MailWording } from "./m
 import { SECURITY_NOTICE_MAIL } from "./security-notices.ts";
 
 const IGNORE_IF_UNEXPECTED = "If you did not expect this email, you can ignore it.";
+/** Mail programs make a link of any URL or domain in a text, unless an invisible space breaks it. */
+const UNLINK = "replace: '.', '.\u200b' | replace: '://', ':\u200b//'";
 
 /** `approval` goes to the present address of a user who has asked for another. It must not read like a routine check. */
 function byPurpose({ usual, invitation, approval }: Record<"usual" | "invitation" | "approval", string>): string {
@@ -77,9 +79,8 @@ const MAILS: Record<string, MailWording> = {
   InvitationRequested: {
     subject: "You are invited to an organization on {{ product }}",
     heading: "You are invited",
-    // Any user may have named the organization, so its name is kept short and out of the subject.
-    intro:
-      "You are invited to join the organization “{{ payload.organization.name | default: payload.organization.id | squish | truncate: 60 }}” on {{ product }}.",
+    // Any user may have named the organization, so its name is kept short, unlinked and out of the subject.
+    intro: `You are invited to join the organization “{{ payload.organization.name | default: payload.organization.id | squish | truncate: 60 | ${UNLINK} }}” on {{ product }}.`,
     link: { field: "invitation_url", label: "See the invitation" },
     footer: "If you do not know this organization, you can ignore this email.",
   },

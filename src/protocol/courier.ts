@@ -34,7 +34,11 @@ export interface Claim {
 }
 
 export type SendResult =
-  | ({ kind: "attempt"; timedOut: boolean; retryAfterMs?: number } & Omit<Attempt, "number" | "trigger">)
+  /** With `refusedRecipient`, a mail provider has said that it takes no mail for this email address. */
+  | ({ kind: "attempt"; timedOut: boolean; retryAfterMs?: number; refusedRecipient?: true } & Omit<
+      Attempt,
+      "number" | "trigger"
+    >)
   /** Not started, and due again. */
   | { kind: "returned" }
   /** Not sent, because we could not decrypt the secrets of the handler, or those of this event. */

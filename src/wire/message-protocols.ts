@@ -25,6 +25,8 @@ export interface MailProtocol {
   /** The URL names a `send_email` binding, which takes the body as its argument. */
   viaBinding?: true;
   body(mail: Mail): JsonObject;
+  /** Whether a refusal is about the recipient. No retry mends that, unlike a refused sender or a used-up quota. */
+  refusesRecipient(answer: JsonObject): boolean;
 }
 
 export interface ChatProtocol {
@@ -33,6 +35,8 @@ export interface ChatProtocol {
   maxLength: number;
   /** Query parameters of every request. */
   query?: Record<string, string>;
+  /** It answers with the notice that it has posted. That is not kept: an erasure would not find escaped values in it. */
+  echoesNotice?: true;
   /** Makes a value one line that shows as it is written, with no markup, link or mention. */
   escape(value: string): string;
   /** Undoes the escapes that the chat does not show, for a preview. */

@@ -1,5 +1,5 @@
-/** What a mail provider says when it refuses a mail that holds a token or a code. */
-import { isJsonObject } from "../model/json/json.ts";
+/** What a mail provider says when it refuses a mail. */
+import { isJsonObject, type JsonObject } from "../model/json/json.ts";
 import { secretsOfUrl } from "../model/values/url-secrets.ts";
 import { asOneLine } from "./formats/chat.ts";
 import { shorten } from "./message-protocols.ts";
@@ -8,12 +8,13 @@ import { decodeLeniently, echoesOf, maskEchoes } from "./response-text.ts";
 
 const MAX_WORDS_LENGTH = 400;
 
-function messageIn({ body }: Exchange): unknown {
+/** Empty unless the answer is a JSON object. */
+export function providerAnswer({ body }: Exchange): JsonObject {
   try {
     const answer: unknown = JSON.parse(decodeLeniently(body));
-    return isJsonObject(answer) ? (answer.message ?? answer.Message) : undefined;
+    return isJsonObject(answer) ? answer : {};
   } catch {
-    return undefined;
+    return {};
   }
 }
 
@@ -24,7 +25,8 @@ function textsIn(value: unknown): string[] {
 
 /** Only the answer's `message`, with the handler's secrets and the event's masked. The rest could quote the mail. */
 export function providerWords(exchange: Exchange, echoes: readonly string[], secretFields: unknown): string | null {
-  const words = messageIn(exchange);
+  const answer = providerAnswer(exchange);
+  const words = answer.message ?? answer.Message;
   if (typeof words !== "string") return null;
   const secrets = textsIn(secretFields).flatMap((text) => [text, ...secretsOfUrl(text)]);
   return shorten(asOneLine(maskEchoes(words, [...echoes, ...echoesOf(secrets)])), MAX_WORDS_LENGTH);

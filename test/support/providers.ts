@@ -25,6 +25,8 @@ function resend({ headers, body, json }, seen) {
   if (unknownKey(json, ["from", "to", "reply_to", "subject", "text", "html"]) || !mailboxes.every(domainOf)) {
     return refuse(400, "validation_error", "A field is not valid.");
   }
+  if (domainOf(json.to[0]) === "nowhere")
+    return refuse(422, "validation_error", "Invalid `to` field. Check its format.");
   const domain = domainOf(json.from);
   if (domain !== VERIFIED_DOMAIN) return refuse(403, "validation_error", `The ${domain} domain is not verified.`);
   const answer = { id: crypto.randomUUID() };
@@ -44,6 +46,7 @@ function postmark({ headers, json }) {
   if (unknownKey(json, fields) || !tracking.includes(json.TrackLinks)) return refuse(403, "Incompatible JSON");
   if (!domainOf(json.To) || !(json.TextBody || json.HtmlBody)) return refuse(300, "Invalid email request");
   if (domainOf(json.From) !== VERIFIED_DOMAIN) return refuse(400, "Sender Signature not found");
+  if (domainOf(json.To) === "nowhere") return refuse(300, `Error parsing 'To': Illegal email address '${json.To}'.`);
   if (json.To.startsWith("bounced@")) return refuse(406, `Inactive recipient: ${json.To}`);
   return { json: { To: json.To, MessageID: crypto.randomUUID(), ErrorCode: 0, Message: "OK" }, accepted: true };
 }

@@ -2,9 +2,10 @@
 import { expect, test } from "vitest";
 import { utf8 } from "../../src/model/values/bytes.ts";
 import { emailDestination } from "../../src/platform/email-binding.ts";
+import { cloudflareEmail } from "../../src/wire/formats/cloudflare-email.ts";
 import { afterLimits } from "../../src/wire/outcome.ts";
 import { post } from "../../src/wire/post.ts";
-import { providerWords } from "../../src/wire/provider-words.ts";
+import { providerAnswer, providerWords } from "../../src/wire/provider-words.ts";
 
 function sendWith(send, timeoutMs = 10_000) {
   const destination = emailDestination({ HANDLER_EMAIL: send && { send } }, "HANDLER_EMAIL");
@@ -20,6 +21,7 @@ test.each([
 ])("%s counts as status %i, and its words are shown", async (code, status) => {
   const exchange = await sendWith(() => Promise.reject(Object.assign(new Error("No."), { code })));
   expect([exchange.status, providerWords(exchange, [], {})]).toEqual([status, `${code}: No.`]);
+  expect(cloudflareEmail.mail.refusesRecipient(providerAnswer(exchange))).toBe(code === "E_RECIPIENT_SUPPRESSED");
 });
 
 test("one that hangs times out, and one that is missing is named", async () => {

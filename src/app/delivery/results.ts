@@ -25,6 +25,8 @@ export type ResultNeeds = DeliveryNeeds<
   | "dispatcher"
 >;
 
+const RECIPIENT_REFUSED = "the provider refuses mail to this recipient";
+
 /** A reported delivery, with all that is known of it. */
 interface Reported {
   key: string;
@@ -54,13 +56,13 @@ function recordAttempt(
   needs: ResultNeeds,
   reported: Reported,
   result: Extract<SendResult, { kind: "attempt" }>,
-): AttemptSummary {
+): AttemptSummary | undefined {
   const { config, unarchived, states, cancellations, counts, backlog } = needs;
   const { key, lease, item, event, delivery } = reported;
   const { now } = tx;
   const { trigger } = item;
   const before = cancellations.cover(key, event) ? backlog.asCancelled(delivery) : delivery;
-  const { startedAt, durationMs, statusCode, error, responseBody, timedOut, retryAfterMs } = result;
+  const { startedAt, durationMs, statusCode, error, responseBody, timedOut, retryAfterMs, refusedRecipient } = result;
   const attempt = { number: before.attempts + 1, trigger, startedAt, durationMs, statusCode, error, responseBody };
   const isRetry = (trigger === "auto" || trigger === "replay") && (before.failures ?? 0) > 0;
   // Erasure does not reach the handler's state, so it must not keep text from an answer.
@@ -76,7 +78,8 @@ function recordAttempt(
   // After a plain success only the lease has changed, and the event's row shows that. So the state is not written.
   const mustSave = error !== null || state.failures > 0 || state.faults || isNewMinute(state.lastSuccessAt, now);
   if (mustSave || item.attempts === undefined) states.edit(tx, key);
-  watchHealth(tx, needs, key, "after", () => applyAttempt(state, summary, now));
+  // Anyone can ask for mails to a dead email address. That must not make the handler unhealthy.
+  if (!refusedRecipient) watchHealth(tx, needs, key, "after", () => applyAttempt(state, summary, now));
   counts.add(tx, key, error === null ? "succeeded" : "failed", durationMs);
   if (trigger === "copy" && error === null) counts.add(tx, key, "copies");
   if (saysGone(needs, reported, attempt)) state.gone = true;
@@ -84,10 +87,10 @@ function recordAttempt(
   const clock = { rules: config.current.settings.retry, stoppedMs: state.stoppedMs };
   const pausing = state.gone || (statusCode === 410 && state.pausedAt !== undefined);
   const outcome = { attempt, stoppedAtStartMs: lease.stoppedMs, retryAfterMs, pausing, now, random: Math.random() };
-  const after = afterAttempt(before, clock, outcome);
+  const after = afterAttempt(before, clock, { ...outcome, finalCause: refusedRecipient && RECIPIENT_REFUSED });
   if (after.receipt !== attempt) unarchived.addAttempt(tx, { ...attempt, seq: event.seq, handler: handlerIdOf(key) });
   backlog.change(tx, event, isRetry && !isProbe ? [after, ...copiesFor(needs, event, attempt, now)] : [after]);
-  return summary;
+  return refusedRecipient ? undefined : summary;
 }
 
 /** What we could not decrypt waits longer each time, and that wait is added to the delivery's cutoff. */
@@ -145,7 +148,7 @@ export function recordReports(tx: Tx, needs: ResultNeeds, key: string, reports: 
     // The event has no such delivery if a replay has given its place to a new handler with the same id.
     const delivery = event.deliveries.find(({ handler }) => handler === key);
     const reported = delivery && { key, lease, item, event, delivery };
-    if (reported && result.kind === "attempt") last = recordAttempt(tx, needs, reported, result);
+    if (reported && result.kind === "attempt") last = recordAttempt(tx, needs, reported, result) ?? last;
     else handBack(tx, needs, key, event);
     if (reported && result.kind === "fault") recordFault(tx, needs, reported, result.of);
     if (reported && result.kind === "unsendable") recordUnsendable(tx, needs, reported, result.cause);

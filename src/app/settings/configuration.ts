@@ -1,5 +1,5 @@
 import pLimit from "p-limit";
-import { type AppConfig, type Handler, sendsMail } from "../../config/app-config.ts";
+import { type AppConfig, type Handler, postsToChat, sendsMail } from "../../config/app-config.ts";
 import { toStoredConfig } from "../../config/release-2.ts";
 import { upgradeStoredConfig } from "../../config/upgrade.ts";
 import { unknownType } from "../../model/calls/call-schemas.ts";
@@ -155,7 +155,9 @@ export class Configuration implements Owner {
 
   /** Whether a handler may be sent a stored event now. For an event with secrets, the handler must name the type exactly. */
   mayReceive(handler: Handler, event: Pick<EventState, "type" | "flags">): boolean {
-    return this.subscribes(handler, event.type) && (!hasSecretPayload(event) || handler.events.includes(event.type));
+    if (!this.subscribes(handler, event.type)) return false;
+    // A chat may take a type that had secret fields when this event was stored.
+    return !hasSecretPayload(event) || (handler.events.includes(event.type) && !postsToChat(handler));
   }
 
   /** Whether an event was stored with secrets, or its type has secret fields now. No copies of it are sent. */

@@ -115,6 +115,8 @@ export interface AttemptOutcome {
   retryAfterMs: number | undefined;
   /** The answer disables the handler, so this is not the last attempt even at the cutoff. */
   pausing?: boolean;
+  /** Why no retry can succeed, if the answer says so. */
+  finalCause?: string;
   now: number;
   random: number;
 }
@@ -148,5 +150,6 @@ export function afterAttempt(before: Delivery, clock: RetryClock, outcome: Attem
   if (attempt.trigger === "manual") return delivery;
   if (retryAfterMs !== undefined) delivery.notBefore = now + retryAfterMs;
   if (attempt.trigger === "copy" || delivery.status !== "pending") return delivery;
+  if (outcome.finalCause) return { ...close(delivery, "failed"), cause: outcome.finalCause };
   return scheduleRetry(delivery, clock, outcome);
 }

@@ -9,8 +9,8 @@ export interface Mailbox {
 }
 
 const MAX_ADDRESS_LENGTH = 254;
-/** Nothing that a provider could read as a list, a name, a comment or a new header. */
-const ADDRESS = /^[^\s\p{C}@,;:<>()[\]"\\]+@[\p{L}\p{N}][\p{L}\p{M}\p{N}.-]*$/u;
+/** Nothing that a provider could read as a list, a name, a comment, an encoded word or a new header. */
+const ADDRESS = /^(?!.*=\?)[^\s\p{C}@,;:<>()[\]"\\]+@[\p{L}\p{N}][\p{L}\p{M}\p{N}.-]*$/u;
 const NAMED = /^(?:"([^"\\<>\p{C}]*)"|([^"\\<>\p{C}]*))<(.*)>$/u;
 const RECIPIENT_PATHS = [["email"], ["user", "email"], ["user", "standard_attributes", "email"]];
 

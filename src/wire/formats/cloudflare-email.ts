@@ -13,5 +13,6 @@ export const cloudflareEmail: Format = {
     defaultUrl: "binding://HANDLER_EMAIL",
     viaBinding: true,
     body: ({ from, replyTo, ...rest }) => ({ from: toAddress(from), replyTo: replyTo && toAddress(replyTo), ...rest }),
+    refusesRecipient: ({ message }) => String(message).startsWith("E_RECIPIENT_SUPPRESSED:"),
   },
 };

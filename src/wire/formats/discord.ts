@@ -11,6 +11,7 @@ const chat: ChatProtocol = {
   maxLength: 2000,
   // Without it Discord answers 204 before it has saved the message, and reports no failure.
   query: { wait: "true" },
+  echoesNotice: true,
   escape: (value) => asOneLine(value).replace(MARKUP, "\\$&"),
   unescape: (text) => text.replace(/\\([^\p{L}\p{N}\s])/gu, "$1"),
   body: (content) => ({ content, allowed_mentions: { parse: [] }, flags: SUPPRESS_EMBEDS }),

@@ -1,6 +1,10 @@
 import { writeMailbox } from "../../model/messages/mailbox.ts";
 import type { Format } from "../format.ts";
 
+const INVALID_REQUEST = 300;
+/** After a hard bounce or a spam complaint. */
+const INACTIVE_RECIPIENT = 406;
+
 export const postmark: Format = {
   refusesCopies: true,
   mail: {
@@ -19,5 +23,7 @@ export const postmark: Format = {
       TrackLinks: "None",
       TrackOpens: false,
     }),
+    refusesRecipient: ({ ErrorCode, Message }) =>
+      ErrorCode === INACTIVE_RECIPIENT || (ErrorCode === INVALID_REQUEST && String(Message).includes("'To'")),
   },
 };

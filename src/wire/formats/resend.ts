@@ -16,5 +16,6 @@ export const resend: Format = {
       text,
       html,
     }),
+    refusesRecipient: ({ message }) => String(message).startsWith("Invalid `to` field"),
   },
 };

@@ -75,3 +75,34 @@ test("a refusal shows the chat's own word", async () => {
   const { attempts } = await app.settled((await app.publish()).id);
   expect(attempts.map(({ response_body }) => response_body)).toEqual(["channel_is_archived", "ok"]);
 });
+
+test("an event that was stored with secret fields reaches no chat, even after its type has lost them", async () => {
+  const [own, chat] = [await receiver(), await receiver({ as: "slack" })];
+  const events = ["pin_requested"];
+  const handler = { id: "own", url: own.url, events };
+  const app = await createApp({
+    handlers: [handler],
+    event_types: [{ name: "pin_requested", blocking: false, secret_fields: ["pin"] }],
+  });
+  await app.settled((await app.publish({ type: "pin_requested", payload: { pin: "482139" } })).id);
+  const message = { templates: { pin_requested: { text: "{{ payload }}" } } };
+  const saved = await app.api("PUT", "", {
+    handlers: [handler, { id: "chat", url: chat.url, format: "slack", events, message }],
+    event_types: [{ name: "pin_requested", blocking: false }],
+  });
+  expect(saved.status).toBe(200);
+  expect((await app.api("POST", "/replays/preview", { filter: {}, handler: "chat" })).body.deliveries).toBe(0);
+});
+
+test("Discord's copy of a notice is not kept, because an erasure would miss an escaped email address in it", async () => {
+  const chat = await receiver({ as: "discord" });
+  const message = { templates: { after_user_create: { text: "Added by {{ context.email }}" } } };
+  const app = await createApp({
+    handlers: [{ id: "chat", url: chat.url, format: "discord", events: ["after_user_create"], message }],
+  });
+  const context = { user_id: "admin-1", email: "ada@shop.example" };
+  const [{ id }] = (await app.after([userCreated("user-1")], { context })).events;
+  await app.settled(id);
+  await app.api("DELETE", "/users/admin-1");
+  expect(JSON.stringify(await app.settled(id, (event) => !event.context.email))).not.toContain("shop.example");
+});

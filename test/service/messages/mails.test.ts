@@ -51,6 +51,15 @@ describe("the default mail", () => {
     expect(JSON.stringify(event)).not.toContain("t0ken");
   });
 
+  test("for an invitation has nothing in the organization's name that a mail program would make a link", async () => {
+    const { provider, send } = await stage({ events: ["InvitationRequested"] });
+    const named = { id: "o", name: "Acme Inc. https://evil.example eve@evil.example" };
+    await send({ type: "InvitationRequested", payload: { ...ids, organization: named, invitation_url: link } });
+    const [{ text, html }] = await provider.accepted();
+    expect(text + html).not.toMatch(/evil\.example|:\/\/evil/);
+    expect(text.replaceAll("\u200b", "")).toContain(named.name);
+  });
+
   test("shows a code beside the link, in its place, or alone, and never in the subject", async () => {
     const { provider, send } = await stage();
     const stored = await send(resetRequested({ one_time_code: "482139" }));
@@ -166,6 +175,40 @@ describe("with Postmark", () => {
   });
 });
 
+describe("a provider's refusal", () => {
+  const formats = { resend: {}, postmark: { format: "postmark", headers: { "X-Postmark-Server-Token": API_KEY } } };
+
+  test.each([
+    ["postmark", "bounced@mail.example"],
+    ["postmark", "jo@nowhere"],
+    ["resend", "jo@nowhere"],
+  ])("by %s of the recipient %s ends the delivery, and says nothing of the handler's health", async (as, email) => {
+    const { app, provider, send } = await stage(formats[as], [{ as }], { retry: {} });
+    const { events } = await app.after(Array(5).fill(resetRequested({ email })));
+    for (const { id } of events) {
+      expect(await app.settled(id, attempted)).toMatchObject({
+        deliveries: [{ status: "failed", cause: "the provider refuses mail to this recipient" }],
+        attempts: [{ status_code: 422, response_body: expect.any(String) }],
+      });
+    }
+    expect(logged("webhook_permanently_failed", app.id)).toHaveLength(5);
+    expect(logged("handler_unhealthy", app.id)).toEqual([]);
+    await send(resetRequested());
+    await app.api("POST", `/events/${events[0].id}/redeliver`, {});
+    expect((await app.settled(events[0].id, ({ attempts }) => attempts.length === 2)).status).toBe("failed");
+    expect(await provider.count()).toBe(7);
+  });
+
+  test.each([
+    ["postmark", { ErrorCode: 300, Message: "Invalid 'From' address: 'auth@shop.example'." }],
+    ["postmark", { ErrorCode: 405, Message: "Not allowed to send" }],
+    ["resend", { name: "validation_error", message: "Invalid `from` field." }],
+  ])("by %s with %j can be mended, so it is retried", async (as, json) => {
+    const { send } = await stage(formats[as], [{ status: 422, json }, { as }]);
+    expect((await send(resetRequested())).attempts).toHaveLength(2);
+  });
+});
+
 test("a mail is not sent again when another handler is retried", async () => {
   const [provider, crm] = [await receiver(RESEND), await receiver({ status: 500, delayMs: 200 }, { status: 500 }, {})];
   const handlers = [mailHandler(provider.url, welcoming()), { id: "crm", url: crm.url, events: ["after_*"] }];
@@ -192,6 +235,7 @@ test.each([
     "not exactly one",
   ],
   ["a second header", welcoming(), signUp({ email: "jo@mail.example\r\nBcc: eve" }), "not exactly one"],
+  ["an encoded word", welcoming(), signUp({ email: "=?utf-8?q?eve=40b.example=3e?=@mail.example" }), "not exactly one"],
   ["a list", welcoming(), signUp({ email: ["jo@mail.example"] }), "not exactly one"],
   ["a `to` that is empty", welcoming({ to: "{{ payload.nobody }}" }), signUp(), "to does not come to exactly one"],
   ["no link and no code", {}, resetRequested({ reset_url: null }), "needs reset_url or one_time_code"],
