@@ -86,7 +86,7 @@ it("drops its counts when they have expired, or their rule is gone", async () =>
   await advance(40 * 60_000);
   await app.stub().sweep();
   expect(await rowsOf(app)).toBe(1);
-  await app.api("PUT", "", {});
+  await app.api("PUT", "", { rules: [] });
   await app.stub().sweep();
   expect(await rowsOf(app)).toBe(0);
 });
