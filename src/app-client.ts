@@ -32,6 +32,7 @@ const READS: ReadonlySet<keyof Operations> = new Set([
   "readReplay",
   "prepareDecisions",
   "peekDecision",
+  "readNewAddress",
   "findUsers",
   "describeNames",
   "findPerson",

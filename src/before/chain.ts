@@ -1,6 +1,6 @@
 import type { DecisionStep } from "../model/admin/decision-views.ts";
 import type { Allowance } from "../model/calls/answers.ts";
-import type { BeforeResult, Denial } from "../model/calls/calls.ts";
+import type { Allowed, BeforeResult, Denial } from "../model/calls/calls.ts";
 import { withoutAnswerText } from "../model/calls/causes.ts";
 import { Consent } from "../model/calls/consent.ts";
 import { misconfigurationCause } from "../model/calls/misconfiguration.ts";
@@ -24,6 +24,9 @@ function ownFailure(error: unknown, app: string): Failure {
   return { ...failure, error: { ...failure.error, info: { handlers_asked: true } } };
 }
 
+/** Why the caller could not apply what the handlers have asked for so far. It follows the words "The handler failed:". */
+export type MutationCheck = (result: Allowed) => string | undefined;
+
 /** Asks the handlers of one BEFORE event in order, and keeps what they have said so far. */
 export class Chain {
   readonly steps: DecisionStep[] = [];
@@ -34,10 +37,12 @@ export class Chain {
   readonly #env: Env;
   readonly #plan: BeforePlan;
   readonly #consent: Consent;
+  readonly #check: MutationCheck | undefined;
   #question: Question;
 
-  constructor(env: Env, plan: BeforePlan, question: Question) {
+  constructor(env: Env, plan: BeforePlan, question: Question, check?: MutationCheck) {
     this.#env = env;
+    this.#check = check;
     this.#plan = plan;
     this.#question = question;
     this.#consent = new Consent(
@@ -142,6 +147,9 @@ export class Chain {
   #adopt(allowance: Allowance, handler: BeforeHandler): Miss | undefined {
     const cause = this.#consent.add(allowance, handler.id);
     if (cause) return { kind: "failed", cause, final: false };
+    const unusable = this.#check?.(this.#consent.result);
+    // The handler may have allowed only on condition of its mutation, so `on_failure` cannot skip it.
+    if (unusable) return { kind: "failed", cause: unusable, final: true };
     const { payload } = this.#consent.result;
     if (payload !== this.#question.payload) {
       this.#question = { ...this.#question, payload, payloadJson: stringifyJson(payload) };

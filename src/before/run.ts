@@ -18,7 +18,7 @@ import type { Background, Env } from "../platform/env.ts";
 import { describeError, log } from "../platform/log.ts";
 import { sleep } from "../platform/timers.ts";
 import type { BeforePlan } from "../protocol/before.ts";
-import { Chain } from "./chain.ts";
+import { Chain, type MutationCheck } from "./chain.ts";
 import { fetchPlan } from "./plan.ts";
 import { type BeforeReport, reportBefore } from "./report.ts";
 
@@ -26,12 +26,18 @@ import { type BeforeReport, reportBefore } from "./report.ts";
 const LONGEST_MONITORING_MS = 20_000;
 
 /** Adds what the handlers in monitor mode say to the report. */
-async function askMonitors(env: Env, plan: BeforePlan, { monitors }: Chain, report: BeforeReport): Promise<void> {
+async function askMonitors(
+  env: Env,
+  plan: BeforePlan,
+  { monitors }: Chain,
+  report: BeforeReport,
+  check?: MutationCheck,
+): Promise<void> {
   // The caller's answer leaves first.
   await sleep(0);
   const deadline = Date.now() + Math.min(plan.totalTimeoutMs, LONGEST_MONITORING_MS);
   for (const { handler, question } of monitors) {
-    const chain = new Chain(env, plan, question);
+    const chain = new Chain(env, plan, question, check);
     try {
       report.steps.push(...(await chain.observe(handler, deadline)));
       report.samples.push(...chain.samples);
@@ -42,17 +48,21 @@ async function askMonitors(env: Env, plan: BeforePlan, { monitors }: Chain, repo
   }
 }
 
-/**
- * Throws if the call itself is refused; what the rules and handlers decide comes back as the result.
- * `deadline` ends the chain even if the app's total timeout is longer.
- */
+/** For a caller that is more limited than the app's settings say. */
+interface CallerLimits {
+  /** Ends the chain even if the app's total timeout is longer. */
+  deadline?: number;
+  checkMutations?: MutationCheck;
+}
+
+/** Throws if the call itself is refused; what the rules and handlers decide comes back as the result. */
 export async function runBefore(
   env: Env,
   ctx: Background,
   app: string,
   input: unknown,
   keyHash?: string,
-  { deadline = NEVER } = {},
+  { deadline = NEVER, checkMutations }: CallerLimits = {},
 ): Promise<BeforeResult> {
   const calledAt = Date.now();
   const call = checkBeforeCall(input);
@@ -74,7 +84,7 @@ export async function runBefore(
 
   const startedAt = Date.now();
   const event = { id: newEventId(seq), seq, type, payload, context };
-  const chain = new Chain(env, plan, { ...event, app, eventType, payloadJson, contextJson });
+  const chain = new Chain(env, plan, { ...event, app, eventType, payloadJson, contextJson }, checkMutations);
   const reason = denialIn(findings);
   if (reason !== undefined) chain.denials.push({ reason });
   const result = await chain.run(Math.min(calledAt + plan.totalTimeoutMs, deadline));
@@ -90,7 +100,7 @@ export async function runBefore(
   const send = (): void => {
     if (plan.findings || report.steps.length > 0) reportBefore(env, ctx, app, report);
   };
-  if (chain.monitors.length > 0) ctx.waitUntil(askMonitors(env, plan, chain, report).then(send));
+  if (chain.monitors.length > 0) ctx.waitUntil(askMonitors(env, plan, chain, report, checkMutations).then(send));
   else send();
   return result;
 }

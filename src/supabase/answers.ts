@@ -20,6 +20,7 @@ export interface Outcome {
 /** Supabase refuses a larger answer. */
 const MAX_ANSWER_BYTES = 200 * 1024;
 const MAX_MESSAGE_LENGTH = 2000;
+const TOKEN_TYPE = "before_token_create";
 const DENIED = "This request is not allowed.";
 const UNAVAILABLE = "This request could not be completed. Try again later.";
 
@@ -52,15 +53,16 @@ export function redeclared(type: string): Outcome {
 
 /** The outcome of a `before()` or `after()` call that did not succeed. */
 export function refused({ status, error }: Failure): Outcome {
-  const { reasons, errors, handler, cause } = error.info ?? {};
+  const { reasons, errors, handler, cause, field } = error.info ?? {};
   // `errors` is the `skygear` error format's name for them.
   const denials = reasons ?? errors;
   if (status === 403 && Array.isArray(denials)) {
     const given = (denials as Denial[]).map(({ reason }) => reason.trim()).filter(Boolean);
     return { answer: errorAnswer(403, [...new Set(given)].join(" ") || DENIED) };
   }
-  // That message quotes keys which the end user chose.
+  // These messages quote keys which the end user chose.
   if (error.reason === "NestingTooDeep") return unavailable("The user's metadata is nested too deeply.");
+  if (/metadata\./.test(String(field))) return unavailable("The user's metadata has a value that cannot be sent.");
   if (handler === undefined) return unavailable(error.message);
   const what = typeof cause === "string" ? `failed: ${withoutAnswerText(cause)}` : "did not answer in time.";
   return unavailable(`The handler "${handler}" ${what}`);
@@ -71,26 +73,32 @@ function holdsBigInteger(value: unknown): boolean {
   return typeof value === "bigint";
 }
 
-function withClaims(given: JsonObject, claims: JsonObject): Outcome {
+function claimsProblem(given: JsonObject, claims: JsonObject): string | undefined {
   if (Object.keys(claims).some((name) => !Object.hasOwn(given, name) && holdsBigInteger(claims[name]))) {
-    return unavailable("A handler added a claim with an integer that Supabase would round. Send it as a string.");
+    return "added a claim with an integer that Supabase would round; send it as a string";
   }
-  if (byteLength(stringifyJson({ claims })) > MAX_ANSWER_BYTES) {
-    return unavailable("The claims are over Supabase's limit of 200 KiB.");
-  }
-  return { answer: { claims } };
+  return isTooLarge(claims) ? "took the claims over Supabase's limit of 200 KiB" : undefined;
 }
 
-/** The outcome of a `before()` call that the handlers allowed. It is an error if Supabase cannot do what they asked. */
-export function allowed(call: BeforeCall, { payload, mutations }: Allowed): Outcome {
-  const isToken = call.type === "before_token_create";
+function isTooLarge(claims: JsonObject): boolean {
+  return byteLength(stringifyJson({ claims })) > MAX_ANSWER_BYTES;
+}
+
+/** Why Supabase cannot do what a handler has asked for, if it cannot. */
+export function mutationProblem(call: BeforeCall, { payload, mutations }: Allowed): string | undefined {
+  const isToken = call.type === TOKEN_TYPE;
   const user = objectOf(call.payload.user);
   // A handler may answer with a field as it got it, which asks for nothing.
   const changed = Object.keys(mutations).filter(
     (field) => !(isToken && field === "claims") && canonicalJson(mutations[field]) !== canonicalJson(user[field]),
   );
-  if (changed.length > 0) {
-    return unavailable(`A handler of ${call.type} changed ${changed.join(", ")}, which Supabase cannot apply.`);
-  }
-  return isToken ? withClaims(objectOf(call.payload.claims), objectOf(payload.claims)) : ACCEPTED;
+  if (changed.length > 0) return `changed ${changed.join(", ")}, which Supabase cannot apply`;
+  return mutations.claims ? claimsProblem(objectOf(call.payload.claims), objectOf(payload.claims)) : undefined;
+}
+
+/** The outcome of a `before()` call that was allowed, with each handler's answer checked by `mutationProblem`. */
+export function allowed(call: BeforeCall, { payload }: Allowed): Outcome {
+  if (call.type !== TOKEN_TYPE) return ACCEPTED;
+  const claims = objectOf(payload.claims);
+  return isTooLarge(claims) ? unavailable("The claims are over Supabase's limit of 200 KiB.") : { answer: { claims } };
 }

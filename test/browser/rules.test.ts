@@ -60,6 +60,25 @@ test("an operator pastes a list, tries it, and then exempts and blocks from deci
   expect(await reader.locator("main").getByRole("button").allInnerTexts()).toEqual(["Try"]);
 });
 
+test("the decision about a change of address exempts and blocks the new address", async () => {
+  await api("PUT", "moves", { rules: [{ id: "staff", unless: { email: ["shop.example"] } }] });
+  const [old_identity, new_identity] = ["kim@shop.example", "kim@x.example"].map((id) => ({ id, login_id: id }));
+  const payload = { user: { id: "kim", email: "kim@shop.example" }, old_identity, new_identity };
+  await expect(api("POST", "moves/before", { type: "before_identity_update", payload })).rejects.toThrow(
+    "WebHookDisallowed",
+  );
+  const { id } = await eventually(async () => (await decided("moves"))[0]);
+  const page = await visit(`/admin/apps/moves/decisions/${id}`);
+  const decisionPage = page.url();
+  await press(page, "Exempt kim@x.example from staff");
+  await page.goto(decisionPage);
+  await press(page, "Block @x.example");
+  expect((await api("GET", "moves")).rules).toMatchObject([
+    { id: "blocked", on: ["sign_up", "email_change"], if: { email: ["@x.example"] } },
+    { id: "staff", unless: { email: ["shop.example", "kim@x.example"] } },
+  ]);
+});
+
 test("saving a rule as it is changes nothing", async () => {
   const conditions = {
     email: [" A@x.example", "a@x.example"],

@@ -20,6 +20,7 @@ import {
   allowed,
   type HookAnswer,
   misconfigured,
+  mutationProblem,
   type Outcome,
   redeclared,
   refused,
@@ -136,7 +137,10 @@ class HookCall {
     const { env, ctx, app } = this;
     let outcome = ACCEPTED;
     if (before) {
-      const result = await runBefore(env, ctx, app, before, pass, { deadline: this.#arrivedAt + HANDLERS_WITHIN_MS });
+      const result = await runBefore(env, ctx, app, before, pass, {
+        deadline: this.#arrivedAt + HANDLERS_WITHIN_MS,
+        checkMutations: (asked) => mutationProblem(before, asked),
+      });
       outcome = result.ok ? allowed(before, result) : refused(result);
     }
     return after && !("error" in outcome.answer) ? this.#send(source, after) : outcome;

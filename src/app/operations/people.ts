@@ -9,8 +9,10 @@ import { rulesNaming } from "../../model/rules/mentions.ts";
 import { isoTime } from "../../model/values/time.ts";
 import type { ArchiveAddress } from "../../store/segments.ts";
 import {
+  type DecisionKey,
   describeName,
   erasureKey,
+  newAddressOf,
   peopleOf,
   personOf,
   readDecisionAddresses,
@@ -63,6 +65,10 @@ export function peekDecision(
   seq: number,
 ): { address: ArchiveAddress; decision?: Decision } {
   return { address: archive.placement.address, decision: decisions.find(seq) };
+}
+
+export function readNewAddress({ index }: Needs<"index">, decision: DecisionKey): string | undefined {
+  return newAddressOf(index, decision);
 }
 
 export async function findUsers(needs: PeopleNeeds, email: string): Promise<string[]> {

@@ -17,7 +17,15 @@ import {
 import { cancelEvent, peekEvent, prepareListing } from "./events.ts";
 import { handlerKeyIds, planTest, readSecret, rotateSecret } from "./handlers.ts";
 import type { Needs } from "./needs.ts";
-import { describeNames, eraseUser, findPerson, findUsers, peekDecision, prepareDecisions } from "./people.ts";
+import {
+  describeNames,
+  eraseUser,
+  findPerson,
+  findUsers,
+  peekDecision,
+  prepareDecisions,
+  readNewAddress,
+} from "./people.ts";
 import { cancelReplay, listReplays, previewReplay, readReplay, startReplay } from "./replays.ts";
 import { testRules } from "./rules.ts";
 import { noteSource, planSource, readSourceActivity } from "./sources.ts";
@@ -88,6 +96,7 @@ const WITH_APP = {
 
   prepareDecisions,
   peekDecision,
+  readNewAddress,
   findUsers,
   describeNames,
   findPerson,

@@ -7,6 +7,7 @@ import type { AddressIndex } from "./address-index.ts";
 /** The marks and the separator are a storage format. */
 const OWN_MARK = "\u001fo";
 const FURTHER_MARK = "\u001ff";
+const NEW_MARK = "n";
 const SEPARATOR = "\u001f";
 /** Digits of the largest `seq`. Padding makes the rows of one address sort by `seq`. */
 const SEQ_DIGITS = 13;
@@ -18,7 +19,7 @@ const MAX_DECISIONS_AN_ADDRESS = 1000;
  * so a draft id never counts as a user. They expire with the decisions of their time. There are two kinds:
  *
  * - A user's own addresses: those with which they signed up, and those that their erasure has read from decisions.
- * - A decision's further addresses. D1 indexes only its first.
+ * - A decision's further addresses. D1 indexes only its first. The new address of a change has a mark before `seq`.
  */
 
 function furtherPrefix(address: string): string {
@@ -40,16 +41,35 @@ export function ownAddressesOf(index: AddressIndex, userId: string): string[] {
   return index.namesOf(userId).flatMap((name) => (name.startsWith(OWN_MARK) ? name.slice(OWN_MARK.length) : []));
 }
 
+export type DecisionKey = Pick<Decision, "seq" | "email" | "subjectId">;
+
+function ownerOf({ email, subjectId }: DecisionKey): string {
+  return furtherPrefix(email ?? "") + (subjectId ?? "");
+}
+
+function nameEnd({ seq }: DecisionKey, isNew: boolean): string {
+  return SEPARATOR + (isNew ? NEW_MARK : "") + String(seq).padStart(SEQ_DIGITS, "0");
+}
+
 /** A row's owner is the decision's first address and its user, and its name is the further address and `seq`. */
 export function addFurtherAddresses(
   tx: Tx,
   index: AddressIndex,
   decision: Decision,
   addresses: readonly string[],
+  newAddress: string | undefined,
 ): void {
-  const owner = furtherPrefix(decision.email ?? "") + (decision.subjectId ?? "");
-  const seq = String(decision.seq).padStart(SEQ_DIGITS, "0");
-  for (const address of addresses) index.addLink(tx, [owner, furtherPrefix(address) + seq], decision.at);
+  for (const address of addresses) {
+    const name = FURTHER_MARK + foldAddress(address) + nameEnd(decision, address === newAddress);
+    index.addLink(tx, [ownerOf(decision), name], decision.at);
+  }
+}
+
+/** The new address of a decision about a change, unless it has been erased. */
+export function newAddressOf(index: AddressIndex, decision: DecisionKey): string | undefined {
+  const end = nameEnd(decision, true);
+  const name = index.namesOf(ownerOf(decision)).find((candidate) => candidate.endsWith(end));
+  return name?.slice(FURTHER_MARK.length, -end.length);
 }
 
 /** The `seq` of the decisions that have one of these as a further address. */

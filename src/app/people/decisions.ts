@@ -31,7 +31,7 @@ function recordOwnAddress(
 /** False if the decision was there already, or its person has been erased. */
 function recordDecision(tx: Tx, needs: DecisionNeeds, check: ErasureCheck, reported: ReportedDecision): boolean {
   const { index, decisions } = needs;
-  const { furtherAddresses = [], ...given } = reported;
+  const { furtherAddresses = [], newAddress, ...given } = reported;
   const { seq, at, subjectId: userId, email: address } = given;
   const decision = withoutErased(index, check, given);
   if (!decision && userId !== null && address !== null)
@@ -39,8 +39,10 @@ function recordDecision(tx: Tx, needs: DecisionNeeds, check: ErasureCheck, repor
   if (!decision || !decisions.hold(tx, decision)) return false;
   // The search finds a decision through its user already, if events have tied the address to that user.
   const isNeeded = (further: string): boolean =>
-    !check.isAddressErased(further, seq) && !usersWithAddress(index, further).includes(userId ?? "");
-  addFurtherAddresses(tx, index, decision, furtherAddresses.filter(isNeeded));
+    further === newAddress || !usersWithAddress(index, further).includes(userId ?? "");
+  const addresses = [...new Set(furtherAddresses.concat(newAddress ?? []))];
+  const kept = addresses.filter((further) => !check.isAddressErased(further, seq) && isNeeded(further));
+  addFurtherAddresses(tx, index, decision, kept, newAddress);
   return true;
 }
 
@@ -50,7 +52,11 @@ export async function recordDecisions(
 ): Promise<void> {
   const userIds = [...decisions.flatMap((one) => [one.subjectId, one.actorId]), ...signUps.map((one) => one.userId)];
   const addresses = [
-    ...decisions.flatMap(({ email, furtherAddresses = [] }) => [email, ...furtherAddresses]),
+    ...decisions.flatMap(({ email, newAddress = null, furtherAddresses = [] }) => [
+      email,
+      newAddress,
+      ...furtherAddresses,
+    ]),
     ...signUps.map(({ address }) => address),
   ];
   const check = await prepareErasureCheck(needs, userIds, addresses);

@@ -1,5 +1,6 @@
 /** Decisions, the address index, the search for a person, and erasure. Other parts import only from this file. */
 export { AddressIndex } from "./address-index.ts";
+export { type DecisionKey, newAddressOf } from "./decision-addresses.ts";
 export { decisionJobs, readDecisionAddresses, recordDecisions, writeDecisions } from "./decisions.ts";
 export { erasureJobs } from "./erasure-job.ts";
 export { Erasures, erasureKey } from "./erasures.ts";

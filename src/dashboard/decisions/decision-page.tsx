@@ -1,4 +1,4 @@
-import type { DecisionStep, DecisionView } from "../../model/admin/decision-views.ts";
+import type { DecisionDetail, DecisionStep } from "../../model/admin/decision-views.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
 import { readConfig } from "../request/api-client.ts";
 import { apiPath, pagePath } from "../request/paths.ts";
@@ -41,12 +41,13 @@ function StepItem({ c, step }: { c: PageContext; step: DecisionStep }): Html {
 
 async function show(c: PageContext): Promise<Response> {
   const [decision, config] = await Promise.all([
-    c.var.api.get<DecisionView>(apiPath(c, "decisions", param(c, "id"))),
+    c.var.api.get<DecisionDetail>(apiPath(c, "decisions", param(c, "id"))),
     readConfig(c),
   ]);
   const { id, seq, type, at, outcome, user_id, email, request_id, ip_address, duration_ms, steps } = decision;
   const facts = {
     "Email address": email && <PersonLink c={c} email={email} />,
+    ...(decision.new_email && { "New email address": <PersonLink c={c} email={decision.new_email} /> }),
     "User id": user_id && <PersonLink c={c} user={user_id} />,
     "Request id": request_id,
     "IP address": ip_address,

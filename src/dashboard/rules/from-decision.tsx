@@ -1,6 +1,6 @@
 /** Blocks or exempts the email address of a decision, or its domain, with one click. */
 import type { AppDocument } from "../../config/app-config.ts";
-import type { DecisionView } from "../../model/admin/decision-views.ts";
+import type { DecisionDetail } from "../../model/admin/decision-views.ts";
 import { ServiceError } from "../../model/errors.ts";
 import { readAddress } from "../../model/rules/email.ts";
 import { occasionOf } from "../../model/rules/occasions.ts";
@@ -29,7 +29,7 @@ function occasionsFor(type: string): string[] {
 interface Props {
   c: PageContext;
   config: AppDocument;
-  decision: DecisionView;
+  decision: DecisionDetail;
 }
 
 function Exemption({
@@ -66,18 +66,11 @@ function Exemption({
 export function DecisionActions({
   c,
   config: { rules, version },
-  decision: { type, email, steps },
+  decision: { type, email, new_email, steps },
 }: Props): Html | null {
-  const address = readAddress(email ?? "");
+  // Rules judge a change by its new address alone.
+  const address = readAddress((occasionOf(type) === "email_change" ? new_email : email) ?? "");
   if (!address || !c.var.viewer.canManage) return null;
-  if (occasionOf(type) === "email_change") {
-    return (
-      <p class="muted">
-        Rules judge the new email address of this change, which a decision does not show. To block or exempt it, go to
-        the <a href={pagePath(c, "rules")}>rules</a>.
-      </p>
-    );
-  }
   const entries = [`${address.local}@${address.domain}`, `@${address.domain}`];
   const objecting = rules.filter(({ id }) => steps.some(({ rule, outcome }) => rule === id && outcome !== "allowed"));
   const covered = occasionsInWords({ on: occasionsFor(type) }).toLowerCase();

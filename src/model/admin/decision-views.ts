@@ -37,6 +37,10 @@ export const decisionView = z.object({
     .describe("One for each rule that denied, would deny or warns, and each handler that was called"),
 });
 
+export const decisionDetailView = decisionView.extend({
+  new_email: z.string().optional().describe("Of a change of address, in lower case. Absent once it has been erased"),
+});
+
 export const decisionListView = z.object({
   decisions: z.array(decisionView),
   next_cursor: z.string().nullable().describe("Null at the end. Before that, a page can be short or even empty"),
@@ -63,5 +67,6 @@ export const decisionFilterSchema = z.strictObject({
 
 export type DecisionStep = z.output<typeof stepView>;
 export type DecisionView = z.output<typeof decisionView>;
+export type DecisionDetail = z.output<typeof decisionDetailView>;
 export type DecisionList = z.output<typeof decisionListView>;
 export type DecisionFilter = z.output<typeof decisionFilterSchema>;

@@ -1,7 +1,9 @@
 /** What is kept of one `before()` call. */
 import type { DecisionStep, DecisionView } from "../admin/decision-views.ts";
+import { BUILT_INS } from "../events/catalog.ts";
 import { isJsonObject, type JsonObject } from "../json/json.ts";
 import { isoTime } from "../values/time.ts";
+import { foldAddress } from "./addresses.ts";
 import { SIGN_UP_TYPES } from "./event-kinds.ts";
 import { emailIn, furtherAddressesIn, userIdIn } from "./mentions.ts";
 import { readId } from "./names.ts";
@@ -33,6 +35,8 @@ export interface Decision {
 export interface ReportedDecision extends Decision {
   /** The addresses beside `email`, folded. They go into the address index. */
   furtherAddresses?: string[];
+  /** Of a change of address, folded. It goes into the address index too, where its owner's erasure finds it. */
+  newAddress?: string;
 }
 
 /** A sign-up that the handlers allowed. It ties a user to the earlier refusals of their address. */
@@ -70,12 +74,17 @@ function withoutPlaceholder(type: string, userId: string | null | undefined): st
   return userId === PENDING_ID && SIGN_UP_TYPES.includes(type) ? null : (userId ?? null);
 }
 
+export function changesAddress(type: string): boolean {
+  return BUILT_INS.get(type)?.occasion === "email_change";
+}
+
 export function toDecision({ event, startedAt, outcome, steps }: FinishedCall, durationMs: number): ReportedDecision {
   const { id, seq, type, payload, context } = event;
   const subjectId = withoutPlaceholder(type, userIdIn(payload));
   const actorId = readId(context.user_id) ?? null;
   const ipAddress = context.ip_address ?? (isJsonObject(payload.session) ? payload.session.ip_address : null);
   const furtherAddresses = furtherAddressesIn(payload);
+  const newAddress = changesAddress(type) && emailIn({ identity: payload.new_identity ?? payload.identity });
   return {
     id,
     seq,
@@ -90,6 +99,7 @@ export function toDecision({ event, startedAt, outcome, steps }: FinishedCall, d
     durationMs,
     steps: steps.map(keptStep),
     ...(furtherAddresses.length > 0 && { furtherAddresses }),
+    ...(newAddress && { newAddress: foldAddress(newAddress) }),
   };
 }
 

@@ -83,6 +83,28 @@ describe("a sign-up", () => {
     for (const _ of changes) expectError(await sendHook(app, "sign-up"), 503);
     expect(logged("supabase_hook_failed", app.id)[0].cause).toContain("changed is_disabled");
     expectAccepted(await sendHook(app, "sign-up"));
+    expect(await firstDecision(app)).toMatchObject({
+      outcome: "failed",
+      steps: [{ handler: "gatekeeper", outcome: "failed", error: expect.stringContaining("Supabase cannot apply") }],
+    });
+  });
+
+  it("goes on when a handler in monitor mode changes the user, whose step says that it would fail", async () => {
+    const { app } = await withHandler(SIGN_UP, [allow({ is_disabled: true })], { handler: { mode: "monitor" } });
+    expectAccepted(await sendHook(app, "sign-up"));
+    expect(await firstDecision(app)).toMatchObject({ outcome: "allowed", steps: [{ outcome: "failed" }] });
+  });
+
+  it("fails for metadata that cannot be sent, and keeps its keys out of the log", async () => {
+    const app = await createSupabaseApp();
+    for (const value of ["1e999", `${"[".repeat(200)}${"]".repeat(200)}`]) {
+      const body = recorded("sign-up", ({ user }) => Object.assign(user, { user_metadata: { "jo@x.example": "?" } }));
+      expectError(await sendHook(app, JSON.stringify(body).replace('"?"', value)), 503);
+    }
+    expect(logged("supabase_hook_failed", app.id).map(({ cause }) => cause)).toEqual([
+      "The user's metadata has a value that cannot be sent.",
+      "The user's metadata is nested too deeply.",
+    ]);
   });
 
   it("fails before Supabase gives up when a handler or the object hangs, whatever the app's timeouts are", async () => {
