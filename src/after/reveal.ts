@@ -1,4 +1,5 @@
 import { type EventContent, FLAGS } from "../model/delivery/stored-event.ts";
+import { resolvePluginLink } from "../model/events/plugin-links.ts";
 import { type EventSecrets, hasSecretPayload, joinSecrets, withRequestBody } from "../model/events/secret-fields.ts";
 import { type JsonObject, parseJson, stringifyJson } from "../model/json/json.ts";
 import type { Env } from "../platform/env.ts";
@@ -23,11 +24,12 @@ export async function reveal(env: Env, app: string, event: EventContent, format:
   const secret = sealed !== null && (inPayload || format.sendsRequestBody === true);
   const secrets = secret ? await (await openVault(env)).open<EventSecrets>(app, sealed) : undefined;
   const requestBody = format.sendsRequestBody && secrets?.requestBody;
+  const payload = joinSecrets(parseJson(event.payload) as JsonObject, secrets?.fields ?? {});
   return {
     ...event,
     secret,
     secretFields: secrets?.fields,
-    payload: stringifyJson(joinSecrets(parseJson(event.payload) as JsonObject, secrets?.fields ?? {})),
+    payload: stringifyJson(resolvePluginLink(event.type, payload, format.omitsPluginLinks ? "remove" : "complete")),
     context: stringifyJson(withRequestBody(parseJson(event.context) as JsonObject, requestBody)),
   };
 }

@@ -56,6 +56,8 @@ export interface Format {
   before?: BeforeProtocol;
   /** Its handlers get the secret field `context.req.body`. */
   sendsRequestBody?: true;
+  /** Its body is another product's, which lacks the links that the better-auth plugin adds for our own mails. */
+  omitsPluginLinks?: true;
   /** Its receivers do not expect an event again because another handler failed. */
   refusesCopies?: true;
   /** Its `body` is only for the service's alerts. */

@@ -123,3 +123,10 @@ test.each([
 ])("signedRequest(%j) is refused", async (options, message) => {
   await expect(signedRequest(options)).rejects.toThrow(message);
 });
+
+test("the test client shows the plugin's link as a handler gets it", async () => {
+  const client = createTestClient();
+  const payload = { identity_id: "i", reset_token: "t$&", reset_url: "https://shop.example/{authhooks:token}" };
+  await client.after({ events: [{ type: "PasswordResetRequested", payload }] });
+  expect(client.events[0].payload.reset_url).toBe("https://shop.example/t$&");
+});

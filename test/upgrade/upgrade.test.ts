@@ -30,7 +30,7 @@ describe("releases", { concurrency: 2 * availableParallelism() }, () => {
   rollback(installer("0.2.0"));
   rulesAcrossReleases(installer("0.2.0"));
   upgradeFromSecondRelease(installer("0.2.0"));
-  messagesAcrossReleases(installer("0.2.0"));
+  messagesAcrossReleases(installer("0.2.0"), releases);
   outboxRows(installer("0.2.0"), releases);
   supabaseSource(installer("0.2.0"));
 });

@@ -19,9 +19,22 @@ export interface Declaration {
   secret_fields?: readonly string[] | null;
 }
 
-/** An `entity` is an object with an `id`, which is text or an integer. A list names the values allowed. */
+/**
+ * An `entity` is an object with an `id`, which is text or an integer. A list names the values allowed. `uncheckedText`
+ * is for a field that an earlier release passed on with any value, so that no caller's event is refused now.
+ */
 export type Field =
-  "entity" | "entities" | "id" | "text" | "texts" | "number" | "boolean" | "object" | readonly string[] | Shape;
+  | "entity"
+  | "entities"
+  | "id"
+  | "text"
+  | "uncheckedText"
+  | "texts"
+  | "number"
+  | "boolean"
+  | "object"
+  | readonly string[]
+  | Shape;
 
 /** The fields that are checked. A key that ends in `?` may be absent or `null`; keys not named here pass. */
 export interface Shape {

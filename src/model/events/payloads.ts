@@ -31,6 +31,7 @@ const NAMED_FIELDS: Record<Extract<Field, string>, z.ZodType> = {
   entities: z.array(entity),
   id: anyId,
   text: z.string(),
+  uncheckedText: z.unknown().meta({ description: "Text. Any other value is passed on too" }),
   texts: z.array(z.string()),
   number: z.number(),
   boolean: z.boolean(),

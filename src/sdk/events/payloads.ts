@@ -7,6 +7,7 @@ export type Rows = { [Row in BuiltInRow as Row["name"]]: Row };
 
 type Fields<O extends Objects> = Pick<O, "id" | "entity" | "entities" | "object"> & {
   text: string;
+  uncheckedText: string;
   texts: string[];
   number: number;
   boolean: boolean;

@@ -16,6 +16,7 @@ import type { EventType } from "../../model/events/declaration.ts";
 import { newEventId } from "../../model/events/event-id.ts";
 import { USER_SYNC } from "../../model/events/families/native.ts";
 import type { VerifyCriteria } from "../../model/events/mutations.ts";
+import { resolvePluginLink } from "../../model/events/plugin-links.ts";
 import { userSyncs } from "../../model/events/user-sync.ts";
 import { bodyTooLarge } from "../../model/json/intake.ts";
 import { canonicalJson, type JsonObject, stringifyJson } from "../../model/json/json.ts";
@@ -131,6 +132,6 @@ export class TestService implements WebhooksBinding {
 
   #event(type: string, payload: JsonObject, context: JsonObject): Accepted["events"][number] & JsonObject {
     const seq = ++this.#seq;
-    return asJson({ id: newEventId(seq), seq, type, payload, context });
+    return asJson({ id: newEventId(seq), seq, type, payload: resolvePluginLink(type, payload, "complete"), context });
   }
 }

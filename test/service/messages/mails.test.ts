@@ -293,17 +293,32 @@ test("a test mail goes only to the address that is named", async () => {
   expect((await provider.accepted()).map(({ to }) => to)).toEqual([["me@shop.example"], ["me@shop.example"]]);
 });
 
-test("an ordinary handler gets the link, and a gel handler keeps Gel's body", async () => {
-  const [own, gel] = [await receiver(), await receiver()];
-  const events = ["PasswordResetRequested"];
-  const app = await createApp({
-    handlers: [
-      { id: "own", url: own.url, events },
-      { id: "gel", url: gel.url, events, format: "gel" },
-    ],
+describe("links and codes for other handlers", () => {
+  async function bodiesFor(event) {
+    const [own, gel] = [await receiver(), await receiver()];
+    const events = [event.type];
+    const app = await createApp({
+      handlers: [
+        { id: "own", url: own.url, events },
+        { id: "gel", url: gel.url, events, format: "gel" },
+      ],
+    });
+    const stored = await app.settled((await app.publish(event)).id);
+    return { stored: stored.payload, own: (await own.received())[0].json.payload, gel: (await gel.received())[0].json };
+  }
+
+  test("the plugin's link gets its token back, and is left out of Gel's body", async () => {
+    const reset_url = RESET_URL.replace(RESET_TOKEN, "{authhooks:token}");
+    const { own, gel } = await bodiesFor(resetRequested({ reset_url }));
+    expect(own.reset_url).toBe(RESET_URL);
+    expect(Object.keys(gel)).toEqual(["event_type", "event_id", "timestamp", "identity_id", "email", "reset_token"]);
   });
-  await app.publish(resetRequested({ one_time_code: "482139" }));
-  expect((await own.received())[0].json.payload).toMatchObject({ reset_url: RESET_URL, one_time_code: "482139" });
-  const keys = ["event_type", "event_id", "timestamp", "identity_id", "email", "reset_token"];
-  expect(Object.keys((await gel.received())[0].json)).toEqual(keys);
+
+  test.each([
+    { reset_url: RESET_URL, one_time_code: "482139" },
+    { reset_url: { web: RESET_URL }, one_time_code: 482139 },
+  ])("a caller's own %j reaches them as in release 0.2.0, and is secret", async (fields) => {
+    const stored = { reset_url: "[redacted]", one_time_code: "[redacted]" };
+    expect(await bodiesFor(resetRequested(fields))).toMatchObject({ stored, own: fields, gel: fields });
+  });
 });

@@ -4,7 +4,7 @@ import { alike, type BuiltIn } from "../declaration.ts";
 const identity = { identity_id: "id" } as const;
 const factor = { ...identity, email_factor_id: "id" } as const;
 /** A code that the user can type in instead of opening the link. */
-const code = { "one_time_code?": "text" } as const;
+const code = { "one_time_code?": "uncheckedText" } as const;
 
 export const GEL = [
   ...alike(
@@ -21,14 +21,14 @@ export const GEL = [
   {
     name: "EmailVerificationRequested",
     description: "A user waits for a mail to verify their email address",
-    payload: { ...identity, verification_token: "text", "verification_url?": "text", ...code },
+    payload: { ...identity, verification_token: "text", "verification_url?": "uncheckedText", ...code },
     secret_fields: ["verification_token", "verification_url", "one_time_code"],
     fixed: true,
   },
   {
     name: "PasswordResetRequested",
     description: "A user waits for a mail to reset their password",
-    payload: { ...identity, reset_token: "text", "reset_url?": "text", ...code },
+    payload: { ...identity, reset_token: "text", "reset_url?": "uncheckedText", ...code },
     secret_fields: ["reset_token", "reset_url", "one_time_code"],
     fixed: true,
   },

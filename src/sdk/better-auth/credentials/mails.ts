@@ -1,4 +1,5 @@
 import type { AfterEvent } from "../../../model/calls/calls.ts";
+import { withoutToken } from "../../../model/events/plugin-links.ts";
 import type { Journal } from "../journal/journal.ts";
 import { invitationOf, organizationOf } from "../organizations/payloads.ts";
 import type { Row } from "../payloads.ts";
@@ -40,13 +41,17 @@ export function createMails(currentJournal: () => Promise<Journal>): Mails {
     sendVerificationEmail: (mail) =>
       raise({
         type: "EmailVerificationRequested",
-        payload: { ...addressing(mail), verification_token: mail.token, verification_url: mail.url },
+        payload: {
+          ...addressing(mail),
+          verification_token: mail.token,
+          verification_url: withoutToken(mail.url, mail.token),
+        },
       }),
 
     sendResetPassword: (mail) =>
       raise({
         type: "PasswordResetRequested",
-        payload: { ...addressing(mail), reset_token: mail.token, reset_url: mail.url },
+        payload: { ...addressing(mail), reset_token: mail.token, reset_url: withoutToken(mail.url, mail.token) },
       }),
 
     async sendMagicLink({ email: given, url, token }) {
