@@ -84,7 +84,7 @@ export class Configuration implements Owner {
   }
 
   /** Stores secrets under the same version. For a change that no reader and no handler can see. */
-  saveResealed(tx: Tx, changes: Partial<Pick<AppConfig, "handlers" | "sealedSources">>): void {
+  saveResealed(tx: Tx, changes: Partial<Pick<AppConfig, "handlers" | "sealedSources" | "guardSecret">>): void {
     this.#save(tx, { ...this.current, ...changes });
   }
 

@@ -1,4 +1,5 @@
 import type { Handler } from "../../config/app-config.ts";
+import { sealGuardSecret } from "../../config/release-2.ts";
 import { needsSealing, type StoredUrl, sealUrl } from "../../config/sealed-urls.ts";
 import { resealSources } from "../../config/sources.ts";
 import type { Reencryption } from "../../model/admin/storage-views.ts";
@@ -93,6 +94,15 @@ export class Resealer implements Owner {
     return "done";
   }
 
+  /** Nobody knows the guard's secret, so a new one does as well if its key is lost. */
+  async #resealGuard(vault: Vault): Promise<void> {
+    const { env, storage, config } = this.#needs;
+    const { id, guardSecret: old } = config.current;
+    if (old === undefined) return;
+    const guardSecret = await vault.reseal(id, old).catch(() => sealGuardSecret(env, id));
+    if (guardSecret !== old) storage.write((tx) => config.saveResealed(tx, { guardSecret }));
+  }
+
   /** One bounded step of moving secrets and URLs, past ones too, to the vault's current key. It counts handlers and sources. */
   reencryptStep(vault: Vault): Promise<Pick<Reencryption, "done" | "reencrypted" | "unreadable">> {
     const { storage, config } = this.#needs;
@@ -111,6 +121,7 @@ export class Resealer implements Owner {
         storage.write((tx) => config.saveResealed(tx, { sealedSources }));
         reencrypted++;
       }
+      await this.#resealGuard(vault);
       // Nothing can mend a past URL whose key is lost. It stays masked, and is not counted.
       const done = await this.#historyStep("resealing", vault, (past) => resealUrl(vault, id, past).catch(() => past));
       return { done, reencrypted, unreadable: done ? unreadable.size + unreadableSources : 0 };

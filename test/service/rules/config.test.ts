@@ -1,10 +1,12 @@
 import { evictDurableObject, runInDurableObject } from "cloudflare:test";
+import { env } from "cloudflare:workers";
 import { describe, expect, it } from "vitest";
 import { expectRefusal } from "../../support/expectations.ts";
 import { intercept } from "../../support/platform/intercept.ts";
 import { deny, receiver } from "../../support/receiver.ts";
 import { api, createApp, user } from "../../support/service.ts";
 import { objectText } from "../../support/stored.ts";
+import { setEnv } from "../../support/variables.ts";
 import { eventually } from "../../support/wait.ts";
 import { signUp, verdictOf } from "./support.ts";
 
@@ -123,6 +125,20 @@ describe("beside another release", () => {
     const text = await objectText(await createApp({ handlers: [crm] }));
     expect(text).not.toContain("mode");
     expect(text.match(/rules/g)).toHaveLength(1);
+  });
+
+  it("the handler that stops release 0.2.0 moves to a new encryption key, also from one that is lost", async () => {
+    const [moved, lost] = [await createApp({ rules: [staff] }), await createApp({ rules: [staff] })];
+    const guardKeyAfterReencrypt = async (app) => {
+      expect((await app.api("POST", "/reencrypt")).body).toMatchObject({ done: true, reencrypted: 0, unreadable: 0 });
+      const query = "SELECT value ->> '$.handlers[0].sealed' AS sealed FROM records WHERE kind = 'config'";
+      return runInDurableObject(app.stub(), (_, { storage }) => storage.sql.exec(query).one().sealed);
+    };
+    setEnv({ ENCRYPTION_KEY: btoa("n".repeat(32)), ENCRYPTION_KEY_PREVIOUS: env.ENCRYPTION_KEY });
+    const { key_id } = (await api("GET", "/v1/encryption-keys")).body;
+    expect(await guardKeyAfterReencrypt(moved)).toContain(key_id);
+    env.ENCRYPTION_KEY_PREVIOUS = undefined;
+    expect(await guardKeyAfterReencrypt(lost)).toContain(key_id);
   });
 
   it("a rule in a later format fails the calls that it covers, also after a handler's edit", async () => {
