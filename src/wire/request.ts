@@ -4,7 +4,7 @@ import { FORMATS } from "./formats/index.ts";
 import { type SigningKeys, signBody, signStandard } from "./signing.ts";
 
 /** A test keeps this equal to the package's version. */
-export const VERSION = "0.2.0";
+export const VERSION = "0.3.0";
 
 /** A handler's secrets, decrypted. */
 export interface Credentials {
