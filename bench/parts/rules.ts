@@ -12,13 +12,13 @@ const WARM_UP_CALLS = 500;
 const UNLOADED_AFTER_MS = 18_000;
 const COLD_APPS = 8;
 const COUNTED_CALLS = 100;
-const context = { ip_address: "198.51.100.7", geo_location_code: "DE" };
+const context = { ip_address: "2001:db8:ffff::7", geo_location_code: "DE" };
 
 /** Every call passes these, so each one is checked to its end. */
 const CONDITIONS = [
   { id: "domains", unless: { email: ["@example.com"] } },
   { id: "throwaway", if: { disposable: true } },
-  { id: "network", if: { ip: ["203.0.113.0/24", "2001:db8::/32"] } },
+  { id: "network", if: { ip: ["203.0.113.0/24", "2001:db8::/48"] } },
   { id: "country", if: { country: ["AQ"] } },
 ];
 const FLOOD = { id: "flood", limit: { count: 100_000, per: "ip", seconds: 3600 } };
@@ -28,12 +28,20 @@ function listOf(entries: number): object[] {
   return [{ id: "list", if: { email } }];
 }
 
+/** The worst case: an IP address is looked up once for each length of range, and this list has 81 for IPv6. */
+function rangesOf(entries: number): object[] {
+  const range = (_: unknown, number: number): string => `2001:db8:${number.toString(16)}::/${48 + (number % 81)}`;
+  return [{ id: "ranges", if: { ip: Array.from({ length: entries }, range) } }];
+}
+
 const RULES = {
   none: [],
   four: CONDITIONS,
   five: [...CONDITIONS, FLOOD],
   short: listOf(1),
   long: listOf(10_000),
+  range: rangesOf(1),
+  ranges: rangesOf(10_000),
 };
 const NAMES = Object.keys(RULES) as (keyof typeof RULES)[];
 
@@ -47,19 +55,22 @@ async function msPerCall(rig: Rig, app: string, calls: number): Promise<number> 
 }
 
 /** Most sign-ups meet an object that has to read its configuration first. */
-async function coldListRatio(rig: Rig, rounds: number): Promise<number> {
-  const times = { short: [] as number[], long: [] as number[] };
-  const apps = Array.from({ length: 2 * COLD_APPS }, (_, number) => ({
-    id: `cold-${number}`,
-    size: number % 2 === 0 ? ("short" as const) : ("long" as const),
-  }));
+async function coldListRatios(rig: Rig, rounds: number): Promise<Figures> {
+  const sizes = ["short", "long", "range", "ranges"] as const;
+  const times: Record<(typeof sizes)[number], number[]> = { short: [], long: [], range: [], ranges: [] };
+  const apps = Array.from({ length: COLD_APPS }, () => sizes)
+    .flat()
+    .map((size, number) => ({ id: `cold-${number}`, size }));
   for (const { id, size } of apps) await rig.createApp(id, [], { rules: RULES[size] });
   for (let round = 0; round < rounds; round++) {
     await sleep(UNLOADED_AFTER_MS);
     for (const { id, size } of round % 2 === 0 ? apps : apps.toReversed())
       times[size].push(await msPerCall(rig, id, 1));
   }
-  return median(times.long) / median(times.short);
+  return {
+    cold_long_list_vs_one_entry: median(times.long) / median(times.short),
+    cold_long_ip_list_vs_one_entry: median(times.ranges) / median(times.range),
+  };
 }
 
 async function measureLatency(rig: Rig, { rounds }: Effort): Promise<Figures> {
@@ -74,7 +85,8 @@ async function measureLatency(rig: Rig, { rounds }: Effort): Promise<Figures> {
     five_rules_vs_none: median(times.five) / median(times.none),
     rules_without_limit_vs_none: median(times.four) / median(times.none),
     long_list_vs_one_entry: median(times.long) / median(times.short),
-    cold_long_list_vs_one_entry: await coldListRatio(rig, rounds - 1),
+    long_ip_list_vs_one_entry: median(times.ranges) / median(times.range),
+    ...(await coldListRatios(rig, rounds - 1)),
   };
 }
 
