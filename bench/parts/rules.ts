@@ -28,7 +28,7 @@ function listOf(entries: number): object[] {
   return [{ id: "list", if: { email } }];
 }
 
-/** The worst case: an IP address is looked up once for each length of range, and this list has 81 for IPv6. */
+/** IPv6 ranges of many lengths, none inside another. */
 function rangesOf(entries: number): object[] {
   const range = (_: unknown, number: number): string => `2001:db8:${number.toString(16)}::/${48 + (number % 81)}`;
   return [{ id: "ranges", if: { ip: Array.from({ length: entries }, range) } }];

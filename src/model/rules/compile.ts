@@ -9,7 +9,7 @@ import { MAX_QUOTED_KEY_LENGTH } from "../limits.ts";
 import { nearest } from "../values/validation.ts";
 import { readCountry } from "./countries.ts";
 import { emailKey, toMailbox } from "./email.ts";
-import { type NetworkList, readNetwork, toNetworkList } from "./ip.ts";
+import { readNetwork, toNetworkList } from "./ip.ts";
 import { isOccasion, typesCovered } from "./occasions.ts";
 import { type Conditions, MAX_LIMITS, type Rule } from "./schema.ts";
 import { type SortedList, toSortedList } from "./sorted-list.ts";
@@ -19,7 +19,7 @@ export const RULE_FORMAT = 1;
 
 export interface CompiledConditions extends Pick<Conditions, "disposable" | "alias"> {
   email?: SortedList;
-  ip?: NetworkList;
+  ip?: SortedList;
   country?: string[];
   /** JSON text, which keeps big integers exact. */
   filter?: string;

@@ -1,18 +1,12 @@
 /** How rules read IP addresses and ranges. */
 import ipaddr from "ipaddr.js";
-import { listHas, type SortedList, toSortedList } from "./sorted-list.ts";
+import { lastUpTo, type SortedList, toSortedList } from "./sorted-list.ts";
 
 /** The first `length` bits of `value`. A single address has all of its bits. */
 export interface Network {
   bits: 32 | 128;
   length: number;
   value: bigint;
-}
-
-export interface NetworkList {
-  keys: SortedList;
-  /** Each `[bits, length]` in the list. An address is looked up once for each. */
-  sizes: [bits: number, length: number][];
 }
 
 const RANGE = /^([^/]{2,60})(?:\/(0|[1-9]\d{0,2}))?$/;
@@ -42,8 +36,19 @@ export function readIpAddress(value: unknown): Network | undefined {
   return typeof value === "string" && !value.includes("/") ? readNetwork(value) : undefined;
 }
 
+/**
+ * The family, the first address in hex without its final zeros, and the length. Keys sort by that address, and a range
+ * comes before the ranges inside it.
+ */
 function keyOf({ bits, length, value }: Network): string {
-  return `${(value >> BigInt(bits - length)).toString(36)}${bits === 32 ? "/" : ":"}${length}`;
+  const rest = BigInt(bits - length);
+  const start = ((value >> rest) << rest).toString(16).padStart(bits / 4, "0");
+  return `${bits === 32 ? 4 : 6}${start.replace(/0+$/, "")}/${String(length).padStart(3, "0")}`;
+}
+
+function isInside(network: Network, key: string | undefined): boolean {
+  const length = Number(key?.slice(-3));
+  return length <= network.length && keyOf({ ...network, length }) === key;
 }
 
 /** What a limit counts an address under. One connection usually has a whole /64 of IPv6. */
@@ -51,12 +56,16 @@ export function connectionKey(address: Network): string {
   return keyOf({ ...address, length: Math.min(address.bits, 64) });
 }
 
-export function toNetworkList(networks: readonly Network[]): NetworkList {
-  const bySize = new Map(networks.map(({ bits, length }) => [`${bits}/${length}`, { bits, length }]));
-  const sizes = [...bySize.values()].map(({ bits, length }): [number, number] => [bits, length]);
-  return { keys: toSortedList(networks.map(keyOf)), sizes };
+/** Leaves out each range that lies inside another. An address can then be only in the last range that starts up to it. */
+export function toNetworkList(networks: readonly Network[]): SortedList {
+  const byKey = new Map(networks.map((network) => [keyOf(network), network]));
+  const outermost: string[] = [];
+  for (const key of [...byKey.keys()].sort()) {
+    if (!isInside(byKey.get(key) as Network, outermost.at(-1))) outermost.push(key);
+  }
+  return toSortedList(outermost);
 }
 
-export function isInNetworks({ keys, sizes }: NetworkList, address: Network): boolean {
-  return sizes.some(([bits, length]) => bits === address.bits && listHas(keys, keyOf({ ...address, length })));
+export function isInNetworks(list: SortedList, address: Network): boolean {
+  return isInside(address, lastUpTo(list, keyOf(address)));
 }

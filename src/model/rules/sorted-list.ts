@@ -9,15 +9,20 @@ export function toSortedList(keys: readonly string[]): SortedList {
   return `${[...new Set(keys)].sort().join(" ")} `;
 }
 
-export function listHas(list: SortedList, key: string): boolean {
+/** The key itself if the list has it, or else the last one before it. */
+export function lastUpTo(list: SortedList, key: string): string | undefined {
+  let last: string | undefined;
   // Both bounds always stand at the start of a key.
   for (let low = 0, high = list.length; low < high; ) {
     const end = list.indexOf(" ", (low + high) >>> 1);
     const start = list.lastIndexOf(" ", end - 1) + 1;
     const found = list.slice(start, end);
-    if (found === key) return true;
-    if (found < key) low = end + 1;
-    else high = start;
+    if (found > key) high = start;
+    else [last, low] = [found, end + 1];
   }
-  return false;
+  return last;
+}
+
+export function listHas(list: SortedList, key: string): boolean {
+  return lastUpTo(list, key) === key;
 }

@@ -1,5 +1,7 @@
 /** What each condition matches. These run on the test client, which judges with the service's own code. */
+import ipaddr from "ipaddr.js";
 import { describe, expect, it } from "vitest";
+import { isInNetworks, readNetwork, toNetworkList } from "../../../src/model/rules/ip.ts";
 import { listHas, toSortedList } from "../../../src/model/rules/sorted-list.ts";
 import { createTestClient } from "../../../src/sdk/testing.ts";
 
@@ -117,6 +119,29 @@ describe("ip", () => {
 
   it("under `if`", () => expectSplit({ if: { ip } }, { denied: inside, allowed: outside }, "ip_address"));
   it("under `unless`", () => expectSplit({ unless: { ip } }, { denied: outside, allowed: inside }, "ip_address"));
+  it("finds an address among nested and adjacent ranges, as ipaddr.js does one range at a time", () => {
+    let seed = 1;
+    const below = (limit) => {
+      seed = (seed * 48_271) % 2_147_483_647;
+      return seed % limit;
+    };
+    // Few distinct bytes, so that ranges nest and many addresses end in zeros.
+    const address = (bytes) => ipaddr.fromByteArray(Array.from({ length: bytes }, () => [0, 0, 1, 16, 255][below(5)]));
+    const answers = new Set();
+    for (let round = 0; round < 200; round++) {
+      const ranges = Array.from({ length: 12 }, () => address(below(2) ? 4 : 16)).map((start) => [
+        start,
+        4 + below(start.toByteArray().length * 8 - 3),
+      ]);
+      const list = toNetworkList(ranges.map(([start, length]) => readNetwork(`${start}/${length}`)));
+      for (const asked of [...ranges.map(([start]) => start), ...[4, 4, 4, 16, 16, 16].map(address)]) {
+        const expected = ranges.some((range) => range[0].kind() === asked.kind() && asked.match(range));
+        expect(isInNetworks(list, readNetwork(String(asked))), `${asked} in ${ranges}`).toBe(expected);
+        answers.add(expected);
+      }
+    }
+    expect(answers.size).toBe(2);
+  });
   it("keeps the two families apart", () =>
     expectSplit(
       { unless: { ip: ["::/0"] } },
