@@ -10,6 +10,7 @@ export const RECORD_KINDS = {
   idempotencyBytes: "idempotency",
   // settings
   config: "config",
+  writtenRules: "written-rule",
   apiKeys: "key",
   historyProgress: "history",
   sourceActivity: "source",

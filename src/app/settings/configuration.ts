@@ -16,6 +16,7 @@ import { isForPhone, mayBeForPhone } from "../../model/messages/mailbox.ts";
 import { log } from "../../platform/log.ts";
 import { type Owner, type Ownership, Records, type Storage, type Tx } from "../core/index.ts";
 import type { History } from "./history.ts";
+import { WrittenRules } from "./written-rules.ts";
 
 interface Loaded {
   config: AppConfig;
@@ -26,15 +27,17 @@ interface Loaded {
 /** The configuration in force, and which handlers it gives each event. */
 export class Configuration implements Owner {
   // What an operator writes into the configuration is the operator's to remove.
-  readonly owns: Ownership = { kinds: ["config"], personalData: "none" };
+  readonly owns: Ownership = { kinds: ["config", "writtenRules"], personalData: "none" };
   /** For writes, which wait for encryption between reading the configuration and saving it. */
   readonly lock = pLimit(1);
   readonly #records: Records<AppConfig>;
+  readonly #writtenRules: WrittenRules;
   readonly #history: History;
   readonly #memory: () => { loaded?: Loaded };
 
   constructor(storage: Storage, history: History) {
     this.#records = new Records(storage, "config");
+    this.#writtenRules = new WrittenRules(storage);
     this.#history = history;
     this.#memory = storage.memory(() => ({}));
   }
@@ -44,6 +47,7 @@ export class Configuration implements Owner {
     const stored = memory.loaded ? undefined : this.#records.get("current");
     if (stored) {
       const config = upgradeStoredConfig(stored);
+      config.rules = this.#writtenRules.attach(config.rules);
       memory.loaded = {
         config,
         handlers: new Map(config.handlers.map((handler) => [handler.key, handler])),
@@ -89,7 +93,8 @@ export class Configuration implements Owner {
   }
 
   #save(tx: Tx, config: AppConfig): void {
-    this.#records.set(tx, "current", toStoredConfig(config));
+    const rules = this.#writtenRules.detach(tx, config.rules);
+    this.#records.set(tx, "current", toStoredConfig({ ...config, rules }));
     this.#memory().loaded = undefined;
   }
 

@@ -41,6 +41,19 @@ it("a write without `rules`, as a program for release 0.2.0 makes it, keeps them
   expect(verdictOf(await signUp(app, "a@x.example"))).toBe("Staff only.");
 });
 
+it("a rule as it was written is stored apart from what a sign-up loads, and goes with the rule", async () => {
+  const app = await createApp({ rules: [staff, { id: "flood", limit }] });
+  const kindsWith = (text) =>
+    runInDurableObject(app.stub(), (_, { storage }) =>
+      [...storage.sql.exec("SELECT kind FROM records WHERE instr(value, ?)", text).raw()].flat(),
+    );
+  expect(await kindsWith(" @Shop.example")).toEqual(["written-rule"]);
+  await app.api("PUT", "", { rules: [{ id: "flood", limit: { ...limit, count: 6 } }] });
+  await evictDurableObject(app.stub());
+  expect((await app.api("GET", "")).body.rules).toMatchObject([{ id: "flood", limit: { count: 6 } }]);
+  expect(await kindsWith(" @Shop.example")).toEqual([]);
+});
+
 const entries = (key, ...wrong) =>
   wrong.map((entry) => [{ if: { [key]: [entry] } }, `.if.${key}[0]: ${JSON.stringify(entry)}`]);
 
