@@ -115,9 +115,11 @@ export async function eraseUser(
   await catchUpBriefly(needs);
   const users = usersBehind(index, userId);
   if (users.length > 0) throw notAUserId(users);
+  // Read first, so that a request which fails has started nothing.
+  const rules = rulesNaming(needs.config.current.rules, personOf(index, userId).addresses);
   storage.write((tx) => {
     const progress = { userId, requestedAt: tx.now, newestSeq: unarchived.newestSeq, events: 0, decisions: 0 };
     erasures.begin(tx, { key, throughSeq: sequence.last, progress });
   });
-  return rulesNaming(needs.config.current.rules, personOf(index, userId).addresses);
+  return rules;
 }
