@@ -2,22 +2,16 @@
 import { execFile, execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { chownSync, globSync, mkdtempSync, rmSync } from "node:fs";
-import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
+import { tryPort } from "../../src/cli/dev/ports.ts";
 import { eventually } from "./wait.ts";
 
 // Debian keeps these servers off the usual PATH.
 const PATH = [process.env.PATH, "/usr/sbin", ...globSync("/usr/lib/postgresql/*/bin")].join(":");
 
-export async function freePort() {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address();
-  await promisify(server.close.bind(server))();
-  return port;
-}
+export const freePort = () => tryPort(0);
 
 /** PostgreSQL and MariaDB refuse to run as root. */
 function unprivileged() {

@@ -1,19 +1,28 @@
+import { randomInt } from "node:crypto";
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
-import { type AddressInfo, createServer } from "node:net";
+import { createServer } from "node:net";
 import { CommandError } from "../errors.ts";
 
 export const HOST = "127.0.0.1";
 const RUNNING_FILE = ".wrangler/running.json";
+/** Below the ports that the system hands out. One of those could be given away again before its server has started. */
+const SPARE_PORTS = { first: 20_000, last: 32_000 };
+const MAX_TRIES = 50;
+
+function isFree(port: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const server = createServer().on("error", () => resolve(false));
+    server.listen(port, HOST, () => server.close(() => resolve(true)));
+  });
+}
 
 /** The port if it is free, or any free one for 0. */
-export function tryPort(port: number): Promise<number | undefined> {
-  return new Promise((resolve) => {
-    const server = createServer().on("error", () => resolve(undefined));
-    server.listen(port, HOST, () => {
-      const taken = (server.address() as AddressInfo).port;
-      server.close(() => resolve(taken));
-    });
-  });
+export async function tryPort(wanted: number): Promise<number | undefined> {
+  const ports = wanted
+    ? [wanted]
+    : Array.from({ length: MAX_TRIES }, () => randomInt(SPARE_PORTS.first, SPARE_PORTS.last));
+  for (const port of ports) if (await isFree(port)) return port;
+  return undefined;
 }
 
 function isAlive(pid: number): boolean {
