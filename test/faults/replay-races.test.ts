@@ -27,6 +27,17 @@ test("a delivery that is cancelled during a replay is not opened by that replay"
     expect(await sim.event(event.id)).toMatchObject({ status: "cancelled" });
   }));
 
+test("nor is one whose request was under way at the cancel, and then succeeded", () =>
+  simulate({ handlers: [handler("crm")] }, async (sim) => {
+    const [event] = await sim.publish("ann");
+    await sim.runFor(6);
+    await replayAll(sim);
+    await sim.api("POST", `/events/${event.id}/cancel`);
+    while (await sim.stepCouriers(sim.now + 100));
+    await sim.runToRest();
+    expect(await sim.event(event.id)).toMatchObject({ status: "delivered", attempts: { length: 1 } });
+  }));
+
 test("a redelivery is not sent to a handler that has been unsubscribed since", () =>
   simulate({ handlers: [handler("crm")] }, async (sim) => {
     const [event] = await sim.publish("ann");

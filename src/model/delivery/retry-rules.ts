@@ -34,8 +34,8 @@ export function cutoffAt(delivery: Delivery, { rules, stoppedMs }: RetryClock): 
 
 /** Ends a delivery. A redelivery that was asked for stays owed. */
 export function close(delivery: Delivery, status: Exclude<StoredStatus, "pending">): Delivery {
-  const { handler, attempts, notBefore, manual, receipt } = delivery;
-  return { handler, status, attempts, notBefore, manual, receipt };
+  const { handler, attempts, notBefore, manual, receipt, cancelledInReplay } = delivery;
+  return { handler, status, attempts, notBefore, manual, receipt, cancelledInReplay };
 }
 
 /** Ends a delivery if it is open, and drops its redeliveries and copies. */
