@@ -3,7 +3,7 @@ import type { Env } from "../platform/env.ts";
 import { describeError, log } from "../platform/log.ts";
 import { credentialsOf, destinationOf, type Target } from "../platform/targets.ts";
 import type { ClaimedEvent, SendResult } from "../protocol/courier.ts";
-import { type Format, isSuccess, type WireEvent } from "../wire/format.ts";
+import { type Format, isMessageFormat, isSuccess, type WireEvent } from "../wire/format.ts";
 import { storedFormat } from "../wire/formats/index.ts";
 import { afterLimits, attemptError } from "../wire/outcome.ts";
 import { type Exchange, post } from "../wire/post.ts";
@@ -28,7 +28,7 @@ async function prepareMessage(
   event: WireEvent,
   mailId: string | undefined,
 ): Promise<Content | Unsendable | undefined> {
-  if (!format.mail && !format.chat) return undefined;
+  if (!isMessageFormat(format)) return undefined;
   const draft = { app, format, message: message ?? {}, event };
   if (!message && !isPlainAlert(draft))
     throw new Error("The app's object runs an earlier release, which knows no templates");

@@ -6,6 +6,7 @@ import type { Rule } from "../model/rules/schema.ts";
 import { isPath } from "../model/values/urls.ts";
 import type { Env } from "../platform/env.ts";
 import type { Target } from "../platform/targets.ts";
+import { isMessageFormat } from "../wire/format.ts";
 import { findFormat } from "../wire/formats/index.ts";
 import { withoutLaterKeys } from "./later-release.ts";
 import type { AppInput, HandlerInput } from "./schema.ts";
@@ -44,6 +45,9 @@ export interface AppConfig {
   guardSecret?: string;
 }
 
+/** The parts of a configuration that a write replaces. */
+export type ConfigContent = Pick<AppConfig, "settings" | "handlers" | "rules" | "guardSecret" | "sealedSources">;
+
 /** The configuration as the API shows and takes it. */
 export interface AppDocument extends Settings {
   handlers: HandlerInput[];
@@ -80,8 +84,7 @@ export function toTarget({ settings }: AppConfig, handler: Handler, phase: "befo
   const seconds = phase === "before" ? Math.min(wanted, MAX_BEFORE_TIMEOUT_SECONDS) : wanted;
   const origins = isPath(url) ? settings.origins : [];
   const target = { id, url, sealedUrl, origins, format, sealed, timeoutMs: Math.round(seconds * 1000), retries };
-  const { mail, chat } = findFormat(format) ?? {};
-  return mail || chat ? { ...target, message: handler.message ?? {} } : target;
+  return isMessageFormat(findFormat(format)) ? { ...target, message: handler.message ?? {} } : target;
 }
 
 export function sendsMail({ format }: Pick<Handler, "format">): boolean {
@@ -100,6 +103,5 @@ export function needsTemplates({
 }: Partial<Pick<Handler, "format" | "message" | "events">>): boolean {
   if (message) return true;
   if (format === "slack") return events.some((pattern) => !pattern.startsWith("authhooks."));
-  const { mail, chat } = findFormat(format ?? "") ?? {};
-  return Boolean(mail ?? chat);
+  return isMessageFormat(findFormat(format ?? ""));
 }

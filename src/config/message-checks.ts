@@ -1,4 +1,5 @@
 /** The checks of a handler that sends mails or chat notices. */
+
 import { hasWording } from "../messages/defaults.ts";
 import { chatDialect, htmlDialect, plainDialect } from "../messages/dialects.ts";
 import type { Problem } from "../model/errors.ts";
@@ -8,7 +9,7 @@ import { readMailbox } from "../model/messages/mailbox.ts";
 import { MAX_TEMPLATES, type MessageSettings, type Template } from "../model/messages/message.ts";
 import { parseBindingUrl } from "../model/values/urls.ts";
 import { nearest } from "../model/values/validation.ts";
-import type { Format } from "../wire/format.ts";
+import { type Format, isMessageFormat } from "../wire/format.ts";
 import { FORMATS, type FormatName, findFormat, MESSAGE_FORMATS } from "../wire/formats/index.ts";
 import type { HandlerInput } from "./schema.ts";
 import { findHeaderName } from "./secrets.ts";
@@ -98,7 +99,7 @@ export function messageProblems(app: Declaring, handler: HandlerInput, stored: H
   const format = FORMATS[handler.format];
   const isUnmoved = stored?.url === handler.url && stored.format === handler.format;
   const ofUrl = toProblems({ url: !isUnmoved && urlProblem(handler) });
-  if (!format.mail && !format.chat) {
+  if (!isMessageFormat(format)) {
     const message = handler.message ? `is only for the formats ${MESSAGE_FORMATS.join(", ")}; remove it` : undefined;
     return [...ofUrl, ...toProblems({ message })];
   }

@@ -8,7 +8,7 @@ import { compileRules } from "../model/rules/compile.ts";
 import { byteLength } from "../model/values/bytes.ts";
 import { allowsLoopback, type Env } from "../platform/env.ts";
 import { openVault } from "../platform/vault.ts";
-import { type AppConfig, type AppDocument, openDocument, toDocument } from "./app-config.ts";
+import { type AppConfig, type AppDocument, type ConfigContent, openDocument, toDocument } from "./app-config.ts";
 import { checkConfig } from "./checks.ts";
 import { declarationWarnings } from "./event-checks.ts";
 import { withMessageDefaults } from "./message-checks.ts";
@@ -39,7 +39,7 @@ interface Writer extends SecretChange {
   isRestore?: boolean;
 }
 
-export interface Revision extends Pick<AppConfig, "settings" | "handlers" | "rules" | "guardSecret" | "sealedSources"> {
+export interface Revision extends ConfigContent {
   /** New secrets by handler id, to be shown once. */
   generated: Map<string, string>;
   warnings: string[];

@@ -2,12 +2,12 @@
  * What Supabase is told. It reads every 200 as a yes, unless the body is exactly its error shape with a message that
  * is not empty. It shows that message to the end user.
  */
+
 import type { Allowed, BeforeCall, Denial } from "../model/calls/calls.ts";
 import { withoutAnswerText } from "../model/calls/causes.ts";
 import type { Failure } from "../model/errors.ts";
-import { canonicalJson, type JsonObject, stringifyJson } from "../model/json/json.ts";
+import { canonicalJson, type JsonObject, objectOf, stringifyJson } from "../model/json/json.ts";
 import { byteLength } from "../model/values/bytes.ts";
-import { objectOf } from "./users.ts";
 
 export type HookAnswer = { claims?: JsonObject } | { error: { http_code: number; message: string } };
 

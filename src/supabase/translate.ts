@@ -1,12 +1,13 @@
 /** Turns a hook of Supabase Auth into the ordinary `before()` and `after()` calls. Nothing here calls or stores. */
+
 import * as z from "zod";
 import type { AfterCall, BeforeCall, CallContext } from "../model/calls/calls.ts";
 import { invalid } from "../model/errors.ts";
-import type { JsonObject } from "../model/json/json.ts";
+import { type JsonObject, objectOf } from "../model/json/json.ts";
 import { validate } from "../model/values/validation.ts";
 import { HOOK_NAMES, HOOK_SCHEMAS, type HookName, type HookUser, isHookName, metadataSchema } from "./hooks.ts";
 import { mailEvents, required, smsEvent } from "./mails.ts";
-import { emailIdentityOf, knownFields, objectOf, signUpOf, userOf } from "./users.ts";
+import { emailIdentityOf, knownFields, signUpOf, userOf } from "./users.ts";
 
 /** With both calls, `after` is made only if `before` has allowed. */
 export interface Translation {

@@ -1,13 +1,9 @@
 /** Supabase's user, in the shape that events have. */
-import { isJsonObject, type JsonObject } from "../model/json/json.ts";
+import { type JsonObject, objectOf } from "../model/json/json.ts";
 import type { HookUser } from "./hooks.ts";
 
 const MAX_MAIL_METADATA_ENTRIES = 50;
 const MAX_MAIL_METADATA_LENGTH = 500;
-
-export function objectOf(value: unknown): JsonObject {
-  return isJsonObject(value) ? value : {};
-}
 
 /** Supabase stores a phone number without its +. */
 export function phoneNumberOf(phone: string | undefined): string | undefined {

@@ -71,6 +71,11 @@ export function hasBodyFor({ body, before, alertsOnly }: Format, { blocking, fam
   return body !== undefined && (!blocking || before !== undefined) && (!alertsOnly || family === "alerts");
 }
 
+/** Whether its handlers send mails or chat notices. */
+export function isMessageFormat(format: Format | undefined): boolean {
+  return Boolean(format?.mail ?? format?.chat);
+}
+
 export function isSuccess(status: number): boolean {
   return status >= 200 && status < 300;
 }

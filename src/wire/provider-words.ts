@@ -1,5 +1,5 @@
 /** What a mail provider says when it refuses a mail. */
-import { isJsonObject, type JsonObject } from "../model/json/json.ts";
+import { type JsonObject, objectOf } from "../model/json/json.ts";
 import { secretsOfUrl } from "../model/values/url-secrets.ts";
 import { asOneLine } from "./formats/chat.ts";
 import { shorten } from "./message-protocols.ts";
@@ -11,8 +11,7 @@ const MAX_WORDS_LENGTH = 400;
 /** Empty unless the answer is a JSON object. */
 export function providerAnswer({ body }: Exchange): JsonObject {
   try {
-    const answer: unknown = JSON.parse(decodeLeniently(body));
-    return isJsonObject(answer) ? answer : {};
+    return objectOf(JSON.parse(decodeLeniently(body)));
   } catch {
     return {};
   }

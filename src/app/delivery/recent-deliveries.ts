@@ -48,9 +48,11 @@ export class RecentDeliveries {
     limit: number,
     skip: readonly number[],
   ): ScheduledDelivery[] {
+    const waiting = (which === "all" ? this.#all : this.#urgent).get(handler);
+    if (!waiting?.size) return [];
     const found: ScheduledDelivery[] = [];
     const skipped = new Set(skip);
-    for (const scheduled of (which === "all" ? this.#all : this.#urgent).get(handler)?.values() ?? []) {
+    for (const scheduled of waiting.values()) {
       if (found.length >= limit) break;
       if (scheduled.dueAt <= dueBy && !skipped.has(scheduled.seq)) found.push(scheduled);
     }

@@ -1,5 +1,6 @@
 /** What every write of an app's configuration goes through. */
-import type { AppConfig } from "../../config/app-config.ts";
+
+import type { ConfigContent } from "../../config/app-config.ts";
 import { ServiceError } from "../../model/errors.ts";
 import type { Warned, WriteOptions } from "../../protocol/admin.ts";
 import type { Tx } from "../core/index.ts";
@@ -55,7 +56,7 @@ export function actorOf({ keys }: Needs<"keys">, { admin, keyHash }: WriteOption
 export function replaceConfig(
   tx: Tx,
   needs: ReplaceNeeds,
-  changes: Partial<Pick<AppConfig, "settings" | "handlers" | "rules" | "guardSecret" | "sealedSources">>,
+  changes: Partial<ConfigContent>,
   actor: string | null,
   force = false,
 ): void {

@@ -1,5 +1,11 @@
 /** Reads and writes of an app's configuration. */
-import { type AppConfig, type AppDocument, openDocument, toDocument } from "../../config/app-config.ts";
+import {
+  type AppConfig,
+  type AppDocument,
+  type ConfigContent,
+  openDocument,
+  toDocument,
+} from "../../config/app-config.ts";
 import { type HandlerEdit, revise, withCurrentSecrets, withHandlerEdit } from "../../config/revise.ts";
 import type { AppInput } from "../../config/schema.ts";
 import { canonicalJson } from "../../model/json/json.ts";
@@ -10,20 +16,18 @@ import type { VersionEntry } from "../settings/index.ts";
 import { actorOf, inTurn, replaceConfig, type WriteNeeds, warned } from "./config-writes.ts";
 import type { Needs } from "./needs.ts";
 
-type Revised = Pick<AppConfig, "settings" | "handlers" | "rules" | "guardSecret" | "sealedSources">;
-
 function currentDocument({ env, config }: Needs<"env" | "config">): Promise<AppDocument> {
   return openDocument(env, config.current.id, toDocument(config.current));
 }
 
-function differs(current: AppConfig, revision: Revised): boolean {
+function differs(current: AppConfig, revision: ConfigContent): boolean {
   return canonicalJson({ ...current, ...revision }) !== canonicalJson(current);
 }
 
 async function createApp(
   { storage, config, appList }: WriteNeeds,
   id: string,
-  revision: Revised,
+  revision: ConfigContent,
   createdAfterSeq: number | undefined,
 ): Promise<void> {
   const number = await appList.registerApp(id, Date.now());

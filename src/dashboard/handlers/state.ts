@@ -1,7 +1,8 @@
 import type { AppDocument } from "../../config/app-config.ts";
 import type { HandlerInput } from "../../config/schema.ts";
 import type { HandlerStats, StatsView } from "../../model/admin/stats-views.ts";
-import { BUILT_INS, subscribedTypes } from "../../model/events/catalog.ts";
+import { subscribedTypes } from "../../model/events/catalog.ts";
+import { occasionOf } from "../../model/rules/occasions.ts";
 import type { State } from "../ui/values.tsx";
 
 const TYPES_NAMED = 3;
@@ -42,7 +43,7 @@ export function operationsOf({ beforeTypes }: Described): string {
 
 /** What fails when a BEFORE handler does, in the words of the people who notice it. */
 export function whatItGuards({ beforeTypes }: Described): string {
-  const occasions = beforeTypes.map((type) => BUILT_INS.get(type)?.occasion);
+  const occasions = beforeTypes.map(occasionOf);
   if (occasions.includes("login")) return "Sign-ins";
   if (!occasions.includes("sign_up")) return "Operations";
   return occasions.every((occasion) => occasion === "sign_up") ? "Sign-ups" : "Sign-ups and other operations";

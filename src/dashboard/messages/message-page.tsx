@@ -1,4 +1,5 @@
 /** The short forms for a handler that sends mails or chat notices: a new one, or one that exists. */
+
 import type { AppDocument } from "../../config/app-config.ts";
 import { findHandler } from "../../config/revise.ts";
 import type { HandlerInput } from "../../config/schema.ts";
@@ -7,7 +8,7 @@ import { subscribedTypes } from "../../model/events/catalog.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
 import { HandlerHeading } from "../handlers/heading.tsx";
 import { readConfig, writeConfig } from "../request/api-client.ts";
-import { submit } from "../request/forms.ts";
+import { freeId, submit } from "../request/forms.ts";
 import { redirectWithNotice } from "../request/notices.ts";
 import { apiPath, pagePath } from "../request/paths.ts";
 import { Heading, type Html, LinkButton } from "../ui/blocks.tsx";
@@ -69,9 +70,7 @@ async function showNew(c: PageContext, kind: Kind, refusal?: ServiceError): Prom
 }
 
 async function add(c: PageContext, kind: Kind): Promise<Response> {
-  const taken = new Set((await readConfig(c)).handlers.map(({ id }) => id));
-  let id: string = kind.name;
-  for (let number = 2; taken.has(id); number++) id = `${kind.name}-${number}`;
+  const id = freeId((await readConfig(c)).handlers, kind.name);
   const { warnings } = await writeConfig(c, "PUT", apiPath(c, "handlers", id), messageHandlerFromForm(c.var.form));
   const notice = `Added ${id}. Send a test to see it arrive.`;
   return redirectWithNotice(c, pagePath(c, "handlers", id, "message"), notice, warnings);

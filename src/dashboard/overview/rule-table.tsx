@@ -2,6 +2,7 @@ import type { AppDocument } from "../../config/app-config.ts";
 import type { StatsView } from "../../model/admin/stats-views.ts";
 import type { PageContext } from "../context.ts";
 import { pagePath, withQuery } from "../request/paths.ts";
+import { ModeBadge } from "../rules/mode-badge.tsx";
 import { Card, type Html, Table } from "../ui/blocks.tsx";
 import { formatCount } from "../ui/format.ts";
 
@@ -24,9 +25,7 @@ export function RuleTable({ c, config, stats }: { c: PageContext; config: AppDoc
               </a>
             </td>
             <td>
-              <span class={`badge status ${monitored.has(id) ? "busy" : "good"}`}>
-                {monitored.has(id) ? "Monitoring" : "Enforced"}
-              </span>
+              <ModeBadge monitors={monitored.has(id)} />
             </td>
             <td class="number">{decisions(id, denied)}</td>
             <td class="number">{decisions(id, would_deny)}</td>

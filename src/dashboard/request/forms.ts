@@ -68,3 +68,10 @@ export function submit(
       return showAgain(c, await withOtherMistakes(error, c.var.form, await rehearse(c)));
     });
 }
+
+/** `wanted`, or that with a number if it is taken. */
+export function freeId(taken: readonly { id: string }[], wanted: string): string {
+  let id = wanted;
+  for (let number = 2; taken.some((other) => other.id === id); number++) id = `${wanted}-${number}`;
+  return id;
+}

@@ -12,11 +12,8 @@ export function findRule({ rules }: AppDocument, id: string): Rule {
   throw new ServiceError("RouteNotFound", "The app has no such rule. It may have been removed; see the history.");
 }
 
-/** `wanted`, or that with a number if a rule has it. */
-export function freeId({ rules }: AppDocument, wanted: string): string {
-  let id = wanted;
-  for (let number = 2; rules.some((rule) => rule.id === id); number++) id = `${wanted}-${number}`;
-  return id;
+export function replacing({ rules }: AppDocument, old: Rule, changed: object): object[] {
+  return rules.map((rule) => (rule === old ? changed : rule));
 }
 
 /** Gives the write's warnings. */

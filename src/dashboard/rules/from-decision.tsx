@@ -1,4 +1,5 @@
 /** Blocks or exempts the email address of a decision, or its domain, with one click. */
+
 import type { AppDocument } from "../../config/app-config.ts";
 import type { DecisionDetail } from "../../model/admin/decision-views.ts";
 import { ServiceError } from "../../model/errors.ts";
@@ -7,12 +8,12 @@ import { occasionOf } from "../../model/rules/occasions.ts";
 import type { Conditions, Rule } from "../../model/rules/schema.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
 import { readConfig } from "../request/api-client.ts";
-import { textOf } from "../request/forms.ts";
+import { freeId, textOf } from "../request/forms.ts";
 import { redirectWithNotice } from "../request/notices.ts";
 import { pagePath } from "../request/paths.ts";
 import { Card, type Html } from "../ui/blocks.tsx";
 import { Action } from "../ui/fields.tsx";
-import { findRule, freeId, writeRules } from "./edits.ts";
+import { findRule, replacing, writeRules } from "./edits.ts";
 import { occasionsInWords } from "./words.ts";
 
 /** All of a side's conditions must hold. Beside another condition, an added address would mean something else. */
@@ -104,8 +105,8 @@ async function block(c: PageContext): Promise<Response> {
   const list = config.rules.find(
     (rule) => /^blocked(-\d+)?$/.test(rule.id) && String(rule.on) === String(on) && isPlain(rule),
   );
-  const rule = { id: freeId(config, "blocked"), on, ...list, if: withEntry(list?.if, entry) };
-  const rules = list ? config.rules.map((other) => (other === list ? rule : other)) : [rule, ...config.rules];
+  const rule = { id: freeId(config.rules, "blocked"), on, ...list, if: withEntry(list?.if, entry) };
+  const rules = list ? replacing(config, list, rule) : [rule, ...config.rules];
   await writeRules(c, config, rules);
   return redirectWithNotice(c, pagePath(c, "rules"), `The rule ${rule.id} now denies ${entry}.`);
 }
@@ -116,11 +117,7 @@ async function exempt(c: PageContext): Promise<Response> {
   const rule = findRule(config, param(c, "id"));
   if (!hasOnlyEmail(rule.unless)) throw new ServiceError("InvalidInput", `${rule.id} exempts by other conditions.`);
   const changed = { ...rule, unless: withEntry(rule.unless, entry) };
-  await writeRules(
-    c,
-    config,
-    config.rules.map((other) => (other === rule ? changed : other)),
-  );
+  await writeRules(c, config, replacing(config, rule, changed));
   return redirectWithNotice(
     c,
     pagePath(c, "rules"),

@@ -11,7 +11,8 @@ import { Action } from "../ui/fields.tsx";
 import { PeriodSwitch } from "../ui/figures.tsx";
 import { formatCount } from "../ui/format.ts";
 import { render } from "../ui/layout.tsx";
-import { findRule, writeRules } from "./edits.ts";
+import { findRule, replacing, writeRules } from "./edits.ts";
+import { ModeBadge } from "./mode-badge.tsx";
 import { STARTS } from "./starts.ts";
 import { runTrial, Tester } from "./tester.tsx";
 import { occasionsInWords, ruleInWords } from "./words.ts";
@@ -68,7 +69,7 @@ function RuleRow({ stats, ...props }: RowProps & { stats: RuleStats | undefined 
         ))}
       </td>
       <td>
-        <span class={`badge status ${monitors ? "busy" : "good"}`}>{monitors ? "Monitoring" : "Enforced"}</span>
+        <ModeBadge monitors={monitors} />
       </td>
       <td class="number">
         <a href={withQuery(pagePath(c, "decisions"), { rule: rule.id })}>{counts.filter(Boolean).join(", ")}</a>
@@ -141,11 +142,7 @@ async function setMode(c: PageContext): Promise<Response> {
   const config = await readConfig(c);
   const rule = findRule(config, param(c, "id"));
   const mode = c.var.form.get("mode");
-  await writeRules(
-    c,
-    config,
-    config.rules.map((other) => (other === rule ? { ...rule, mode } : other)),
-  );
+  await writeRules(c, config, replacing(config, rule, { ...rule, mode }));
   const effect = mode === "monitor" ? "only monitors now, and refuses nobody" : "is enforced now";
   return redirectWithNotice(c, pagePath(c, "rules"), `${rule.id} ${effect}.`);
 }

@@ -1,17 +1,18 @@
 /** The form of one rule, new or stored. */
+
 import type { AppDocument } from "../../config/app-config.ts";
 import { invalid, type ServiceError } from "../../model/errors.ts";
 import type { Rule } from "../../model/rules/schema.ts";
 import { type PageContext, type Pages, param } from "../context.ts";
 import { readConfig } from "../request/api-client.ts";
-import { submit, textOf, toForm } from "../request/forms.ts";
+import { freeId, submit, textOf, toForm } from "../request/forms.ts";
 import { previewConfig, type Rehearsal } from "../request/mistakes.ts";
 import { redirectWithNotice } from "../request/notices.ts";
 import { pagePath, withQuery } from "../request/paths.ts";
 import { Heading, LinkButton } from "../ui/blocks.tsx";
 import { Action, Form, Hidden, Submit } from "../ui/fields.tsx";
 import { render } from "../ui/layout.tsx";
-import { findRule, freeId, writeRules } from "./edits.ts";
+import { findRule, replacing, writeRules } from "./edits.ts";
 import { RuleFields } from "./form.tsx";
 import { ruleFromForm, ruleToForm } from "./form-values.ts";
 import { STARTS } from "./starts.ts";
@@ -21,7 +22,7 @@ async function showNew(c: PageContext, refusal?: ServiceError): Promise<Response
   const config = await readConfig(c);
   const name = c.req.query("start") ?? c.var.form.get("start") ?? "";
   const start = STARTS.get(name);
-  const rule = start ? { ...start.rule, id: freeId(config, start.rule.id) } : { id: "" };
+  const rule = start ? { ...start.rule, id: freeId(config.rules, start.rule.id) } : { id: "" };
   const values = refusal ? c.var.form : ruleToForm(rule, config.version);
   const { canManage } = c.var.viewer;
   return render(
@@ -85,7 +86,7 @@ async function save(c: PageContext): Promise<Response> {
   const config = await readConfig(c);
   const stored = findRule(config, param(c, "id"));
   const { rule, warnings } = ruleFromForm(c.var.form, stored);
-  const rules = config.rules.map((other) => (other === stored ? rule : other));
+  const rules = replacing(config, stored, rule);
   warnings.push(...(await writeRules(c, config, rules)));
   return redirectWithNotice(c, pagePath(c, "rules"), `Saved ${stored.id}.`, warnings);
 }
@@ -94,10 +95,10 @@ async function rehearse(c: PageContext): Promise<Rehearsal> {
   const config = await readConfig(c);
   const stored = config.rules.find(({ id }) => id === param(c, "id"));
   return {
-    validValues: toForm({ id: freeId(config, "rule"), on: "sign_up", "limit.count": 1, "limit.seconds": 60 }),
+    validValues: toForm({ id: freeId(config.rules, "rule"), on: "sign_up", "limit.count": 1, "limit.seconds": 60 }),
     async check(values) {
       const { rule } = ruleFromForm(values, stored);
-      const rules = stored ? config.rules.map((other) => (other === stored ? rule : other)) : withNewRule(config, rule);
+      const rules = stored ? replacing(config, stored, rule) : withNewRule(config, rule);
       await previewConfig(c, { ...config, rules });
     },
   };

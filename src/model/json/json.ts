@@ -4,6 +4,11 @@ export function isJsonObject(value: unknown): value is JsonObject {
   return typeof value === "object" && value !== null && !Array.isArray(value) && !(value instanceof Date);
 }
 
+/** The value if it is an object, and otherwise an empty one. */
+export function objectOf(value: unknown): JsonObject {
+  return isJsonObject(value) ? value : {};
+}
+
 /**
  * An object or array keeps here, by key, the text of its numbers that JavaScript would write differently, such as
  * `2.0`. So they are ordinary numbers to all other code: a spread copies the note, and RPC drops it.

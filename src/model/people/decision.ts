@@ -1,7 +1,8 @@
 /** What is kept of one `before()` call. */
+
 import type { DecisionStep, DecisionView } from "../admin/decision-views.ts";
-import { BUILT_INS } from "../events/catalog.ts";
 import { isJsonObject, type JsonObject } from "../json/json.ts";
+import { occasionOf } from "../rules/occasions.ts";
 import { isoTime } from "../values/time.ts";
 import { foldAddress } from "./addresses.ts";
 import { SIGN_UP_TYPES } from "./event-kinds.ts";
@@ -75,7 +76,7 @@ function withoutPlaceholder(type: string, userId: string | null | undefined): st
 }
 
 export function changesAddress(type: string): boolean {
-  return BUILT_INS.get(type)?.occasion === "email_change";
+  return occasionOf(type) === "email_change";
 }
 
 export function toDecision({ event, startedAt, outcome, steps }: FinishedCall, durationMs: number): ReportedDecision {

@@ -1,5 +1,5 @@
 /** Reads who an event is about. */
-import { isJsonObject, type JsonObject } from "../json/json.ts";
+import { isJsonObject, type JsonObject, objectOf } from "../json/json.ts";
 import { foldAddress, foldPhoneNumber, isAddress, isInternationalNumber } from "./addresses.ts";
 import { addressName, identityName, isSerialId, readId } from "./names.ts";
 
@@ -15,10 +15,6 @@ export interface Mentions {
   /** The best name that the event has for the person it is about. */
   subject: string | null;
   links: Link[];
-}
-
-function objectOf(value: unknown): JsonObject {
-  return isJsonObject(value) ? value : {};
 }
 
 function identitiesIn(payload: JsonObject): JsonObject[] {

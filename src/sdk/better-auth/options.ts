@@ -1,3 +1,4 @@
+import { MAX_TIMER_MS } from "../client/calls.ts";
 import type { Outbox } from "../client.ts";
 
 const GROUPS = ["user_deletes", "login_failures", "factors", "organizations", "api_keys"] as const;
@@ -65,9 +66,6 @@ export interface Choices {
   hasMetadata: boolean;
   timeoutInTransactionMs: number;
 }
-
-/** A longer timer fires at once. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 function listed<Name extends string>(option: string, given: unknown, known: readonly Name[], or: string): Set<Name> {
   if (!Array.isArray(given)) throw new TypeError(`authhooks: ${option} must be ${or} or a list.`);

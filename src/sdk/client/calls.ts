@@ -26,7 +26,7 @@ export interface Calls {
 /** An app may give its BEFORE handlers 60 s, and the service's verdict should come first. */
 const BEFORE_TIMEOUT_MS = 65_000;
 /** A longer timer fires at once. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
+export const MAX_TIMER_MS = 2 ** 31 - 1;
 const FIRST_TRY_MS = 10_000;
 /** Within the 30 s of `waitUntil`, so that a failure is still logged. */
 const ALL_TRIES_MS = 25_000;

@@ -9,9 +9,8 @@ function body(event: WireEvent): string {
     event_id: event.id,
     timestamp: new Date(timestamp * 1000).toISOString().replace(".000Z", "Z"),
   };
-  const payload = parseJson(event.payload) as JsonObject;
   // Spread twice: these keys come first, and win over the payload's.
-  return stringifyJson({ ...head, ...payload, ...head });
+  return stringifyJson({ ...head, ...(parseJson(event.payload) as JsonObject), ...head });
 }
 
 export const gel: Format = {

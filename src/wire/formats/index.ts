@@ -1,5 +1,5 @@
 import { ServiceError } from "../../model/errors.ts";
-import type { Format } from "../format.ts";
+import { type Format, isMessageFormat } from "../format.ts";
 import { authgear } from "./authgear.ts";
 import { cloudflareEmail } from "./cloudflare-email.ts";
 import { discord } from "./discord.ts";
@@ -49,4 +49,4 @@ export function storedFormat({ id, format }: { id: string; format: string }): Fo
 export const FORMAT_NAMES = Object.keys(FORMATS) as [FormatName, ...FormatName[]];
 
 /** Those whose handlers send mails or chat notices. */
-export const MESSAGE_FORMATS = FORMAT_NAMES.filter((name) => FORMATS[name].mail ?? FORMATS[name].chat);
+export const MESSAGE_FORMATS = FORMAT_NAMES.filter((name) => isMessageFormat(FORMATS[name]));
